@@ -1,0 +1,9 @@
+"""Adaptive allocation of a sensor's effort. These names are the library's public surface."""
+
+from darap.errors import InputError
+from darap.kappa.table import KappaTable
+from darap.planner import Planner
+from darap.spec import Scene
+from darap.state import Plan, State
+
+__all__ = ["InputError", "KappaTable", "Plan", "Planner", "Scene", "State"]

@@ -1,0 +1,91 @@
+"""A κ table and its file format."""
+
+import hashlib
+import itertools
+import json
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from darap.errors import InputError
+from darap.spec import Grid, Model, Scene
+from darap.spec.fields import Chance, Number, Strict, Whole, parse
+from darap.spec.policy import LONGEST_SCHEDULE, NAME_PATTERN, Method
+from darap.spec.scene import Filter
+
+FORMAT, VERSION = "darap-kappa-table", 1
+
+Stages = Annotated[tuple[Chance, ...], Field(min_length=1, max_length=LONGEST_SCHEDULE)]
+
+
+class KappaTable(Strict):
+    """κ by SNR and stage, with all that is needed to train it again."""
+
+    format: Literal["darap-kappa-table"] = "darap-kappa-table"
+    version: Literal[1] = 1
+    name: str = Field(pattern=NAME_PATTERN)
+    method: Method
+    filter: Filter
+    grid: Grid
+    model: Model
+    """The model that it was trained on. Maps are recorded by their mean."""
+    seed: Whole = Field(ge=0, lt=2**53)
+    runs: Whole = Field(ge=1, lt=2**53)
+    tolerance: Number | None = None
+    """myopic+: ρ, the share by which a stage's cost may exceed the least."""
+    weights: tuple[Number, ...] | None = None
+    """rollout: the weights of the last stages' costs, ending with the very last."""
+    ending: Stages = (0.0,)
+    """κ of the last stages before a horizon. For rollout, the base schedule."""
+    snr_db: tuple[Annotated[Number, Field(ge=-60, le=100)], ...] = Field(min_length=1, max_length=200)
+    kappa: tuple[Stages, ...]
+    """A row for each SNR, by stage from 1. A row's last value goes on for ever."""
+    checksum: str | None = None
+    """Of the name and the numbers. Delete it from a table that you edit."""
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if any(low >= high for low, high in itertools.pairwise(self.snr_db)):
+            raise InputError("must rise", "snr_db")
+        if len(self.kappa) != len(self.snr_db) or len(set(map(len, self.kappa))) != 1:
+            raise InputError("needs one row for each SNR, all of one length", "kappa")
+        if not all(isinstance(v, float) for v in (self.model.prior, self.model.noise_variance)):
+            raise InputError("a table records the mean of a map, not the map", "model")
+        if self.checksum not in (None, self._digest()):
+            raise InputError("does not match the contents: the table is damaged", "checksum")
+        return self
+
+    def _digest(self) -> str:
+        numbers = [self.name, self.snr_db, self.kappa, self.ending]
+        return hashlib.sha256(json.dumps(numbers).encode()).hexdigest()[:16]
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """A table from plain data. Raises InputError for a damaged, foreign or newer one."""
+        if not isinstance(data, dict) or data.get("format") != FORMAT:
+            raise InputError(f'this is not a κ table, which has "{FORMAT}" here', "format")
+        if type(version := data.get("version")) is int and version > VERSION:
+            cause = f"{version} is newer than this darap, which reads {VERSION}; upgrade it"
+            raise InputError(cause, "version")
+        return parse(cls, data)
+
+    @classmethod
+    def trained_on(cls, scene: Scene, **fields: Any) -> Self:
+        means = {
+            "prior": scene.mean_prior,
+            "noise_variance": scene.total_noise / scene.grid.cells,
+            "birth": scene.births,
+        }
+        model = {**dict(scene.model), **means}
+        return parse(cls, {"filter": scene.filter, "grid": scene.grid, "model": model, **fields})
+
+    def as_data(self) -> dict[str, Any]:
+        data = self.model_dump(exclude={"model"}, exclude_none=True)
+        return {**data, "model": dict(self.model), "checksum": self._digest()}
+
+    def as_json(self) -> str:
+        """The table's file: JSON with a line for each field and for each row."""
+        data = self.as_data()
+        rows = ",\n".join(f"    {json.dumps(row)}" for row in data.pop("kappa"))
+        fields = [f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in data.items()]
+        return "{\n" + ",\n".join([*fields, f'  "kappa": [\n{rows}\n  ]']) + "\n}\n"

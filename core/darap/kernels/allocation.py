@@ -1,0 +1,188 @@
+"""Water-filling: the effort map that minimises Σ p / (held + effort), mixed with an even one.
+
+Sums and levels are float64, since level · merit − held cancels when the budget is small.
+"""
+
+import math
+
+import numpy as np
+
+from darap.arrays import Floats
+from darap.kernels.jit import REAL, WHOLE, entry, loop, reads, reduction, writes
+from darap.kernels.layout import HELD, MERIT
+from darap.kernels.maths import clip, f64, larger
+
+# Rows of the bounds: the least and most effort per cell, and the root of its priority.
+LEAST, MOST, URGENCY = range(3)
+_TOLERANCE = 1e-6
+
+
+@reduction
+def _active_sums(merit: Floats, held: Floats, level: float) -> tuple[float, float, float]:
+    merits = helds = count = 0.0
+    for i in range(len(merit)):
+        a, c = f64(merit[i]), f64(held[i])
+        active = level * a > c
+        merits += a if active else 0.0
+        helds += c if active else 0.0
+        count += 1.0 if active else 0.0
+    return merits, helds, count
+
+
+@loop
+def water_level(merit: Floats, held: Floats, budget: float, guess: float) -> float:
+    """The level that spends the budget, exactly and without a sort.
+
+    Spending is convex and piecewise linear in the level. So from any guess one Newton step lands at
+    or above the answer, and each further step only drops cells, until none is left to drop.
+    """
+    merits, helds, count = _active_sums(merit, held, guess)
+    if count == 0:
+        merits, helds, count = _active_sums(merit, held, math.inf)
+    first = True
+    while True:
+        level, before = (budget + helds) / merits, count
+        merits, helds, count = _active_sums(merit, held, level)
+        if count == before or count == 0 or (count > before and not first):
+            return level
+        first = False
+
+
+@reduction
+def _pour(
+    merit: Floats, held: Floats, level: float, scale: float, even: float, effort: Floats
+) -> float:
+    poured = 0.0
+    for i in range(len(effort)):
+        depth = larger(level * f64(merit[i]) - f64(held[i]), 0.0)
+        poured += depth
+        effort[i] = even + scale * depth
+    return poured
+
+
+@loop
+def _fill_run(
+    merit: Floats, held: Floats, budget: float, kappa: float, level: float, effort: Floats
+) -> float:
+    even = budget / len(effort)
+    if kappa < 1 and budget > 0:
+        level = water_level(merit, held, budget, level)
+        poured = _pour(merit, held, level, 1 - kappa, kappa * even, effort)
+        if poured > 0:
+            if abs(poured - budget) > _TOLERANCE * budget:  # `held` dwarfs the budget
+                _pour(merit, held, level, (1 - kappa) * budget / poured, kappa * even, effort)
+            return level
+    for i in range(len(effort)):
+        effort[i] = even
+    return level
+
+
+@entry(reads(dimensions=2), WHOLE, REAL, REAL, REAL, writes())
+def allocate(
+    prospects: Floats, cells: int, budget: float, kappa: float, level: float, effort: Floats
+) -> float:
+    """Write the plan of each run of a scene without constraints. `level` is a guess at the answer."""
+    for lo in range(0, len(effort), cells):
+        merit, held = prospects[MERIT, lo : lo + cells], prospects[HELD, lo : lo + cells]
+        level = _fill_run(merit, held, budget, kappa, level, effort[lo : lo + cells])
+    return level
+
+
+@reduction
+def _bounded_spending(
+    merit: Floats, held: Floats, bounds: Floats, even: bool, level: float
+) -> tuple[float, float]:
+    """What a level spends, and the slope of that."""
+    least, most, urgency = bounds[LEAST], bounds[MOST], bounds[URGENCY]
+    spent = slope = 0.0
+    for i in range(len(merit)):
+        a, c = f64(merit[i]) * f64(urgency[i]), f64(held[i])
+        wanted = level if even else level * a - c
+        spent += clip(wanted, f64(least[i]), f64(most[i]))
+        slope += (1.0 if even else a) if (wanted >= least[i]) & (wanted < most[i]) else 0.0
+    return spent, slope
+
+
+@loop
+def _bounded_level(
+    merit: Floats, held: Floats, bounds: Floats, even: bool, budget: float, level: float
+) -> float:
+    """Newton's method inside a shrinking bracket: caps make spending neither convex nor concave.
+
+    If the caps cannot take the budget, the level ends above them all.
+    """
+    below, above = 1e-60, 1e80
+    for attempt in range(200):
+        spent, slope = _bounded_spending(merit, held, bounds, even, level)
+        if abs(spent - budget) <= 1e-10 * budget:
+            return level
+        if spent < budget:
+            below = level
+        else:
+            above = level
+        if above <= below * (1 + 1e-15):
+            break
+        level += (budget - spent) / slope if slope > 0 else math.inf
+        if not below < level < above or (attempt > 8 and attempt % 2):
+            level = math.sqrt(below * above)
+    return below
+
+
+@loop
+def _split(count: float) -> tuple[float, float]:
+    whole = f64(np.floor(count))
+    return whole, count - whole
+
+
+@loop
+def _round(bounds: Floats, quantum: float, budget: float, offset: float, effort: Floats) -> None:
+    """Systematic rounding: a cell gets a quantum whenever the running remainder passes a whole one.
+
+    With an offset that changes by stage, every cell gets its fair share over time. The bounds and
+    the budget are whole quanta already.
+    """
+    per_quantum, fractions = 1 / quantum, 0.0
+    spare = np.rint(budget * per_quantum)
+    for i in range(len(effort)):
+        whole, fraction = _split(f64(effort[i]) * per_quantum)
+        spare -= whole
+        fractions += fraction
+    # Scale the fractions to the spare quanta, so that float32 neither loses one nor makes one up.
+    spare = min(spare, np.rint(fractions))
+    scale, carried = (spare / fractions if fractions > 0 else 0.0), offset
+    for i in range(len(effort)):
+        whole, fraction = _split(f64(effort[i]) * per_quantum)
+        carried += fraction * scale
+        if carried >= 1 and spare > 0 and (whole + 0.5) * quantum < bounds[MOST, i]:
+            whole, carried, spare = whole + 1, carried - 1, spare - 1
+        effort[i] = clip(whole * quantum, f64(bounds[LEAST, i]), f64(bounds[MOST, i]))
+
+
+@entry(reads(dimensions=2), reads(dimensions=2), REAL, REAL, REAL, REAL, REAL, writes())
+def allocate_bounded(
+    prospects: Floats,
+    bounds: Floats,
+    budget: float,
+    kappa: float,
+    level: float,
+    quantum: float,
+    offset: float,
+    effort: Floats,
+) -> float:
+    """As `allocate`, with both shares within each cell's bounds; in whole quanta unless 0."""
+    least, most, urgency, cells = bounds[LEAST], bounds[MOST], bounds[URGENCY], bounds.shape[1]
+    even, level = larger(budget / cells, 1e-50), clip(level, 1e-50, 1e70)
+    for lo in range(0, len(effort), cells):
+        merit, held = prospects[MERIT, lo : lo + cells], prospects[HELD, lo : lo + cells]
+        if kappa > 0 and lo == 0:
+            even = _bounded_level(merit, held, bounds, np.bool_(True), budget, even)
+        if kappa < 1:
+            level = _bounded_level(merit, held, bounds, np.bool_(False), budget, level)
+        plan = effort[lo : lo + cells]
+        for i in range(cells):
+            wanted = level * (f64(merit[i]) * f64(urgency[i])) - f64(held[i])
+            low, high = f64(least[i]), f64(most[i])
+            plan[i] = kappa * clip(even, low, high) + (1 - kappa) * clip(wanted, low, high)
+        if quantum > 0:
+            _round(bounds, quantum, budget, offset, plan)
+    return level

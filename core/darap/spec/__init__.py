@@ -1,0 +1,10 @@
+"""What a scene is."""
+
+from darap.spec.constraints import Constraints
+from darap.spec.grid import Axis, Grid
+from darap.spec.model import Model
+from darap.spec.policy import Policy
+from darap.spec.scene import Scene
+from darap.spec.tracking import Tracking
+
+__all__ = ["Axis", "Constraints", "Grid", "Model", "Policy", "Scene", "Tracking"]

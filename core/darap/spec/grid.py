@@ -1,0 +1,115 @@
+"""The cells of a scene, which of them are neighbours, and where they lie in the world."""
+
+import itertools
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from darap.arrays import Doubles
+from darap.errors import InputError
+from darap.spec.fields import Flag, Number, Strict, Whole
+
+
+class Axis(Strict):
+    """The physical meaning of one grid axis."""
+
+    name: str = Field(min_length=1, max_length=64)
+    """For example "north" or "range"."""
+    unit: str = Field("", max_length=16)
+    """For example "m". An azimuth is in "deg" or "rad", clockwise from north."""
+    origin: Number = Field(0.0, ge=-1e15, le=1e15)
+    """The position of the first cell's centre."""
+    step: Number = Field(1.0, ge=-1e15, le=1e15)
+    """The distance between cell centres; negative if the axis runs backwards."""
+    kind: Literal["cartesian", "range", "azimuth"] = "cartesian"
+    """A `range` and an `azimuth` axis make a round plot. Axes so named need not say it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _kind_from_name(cls, data: Any) -> Any:
+        if isinstance(data, dict) and "kind" not in data:
+            name = str(data.get("name")).lower()
+            if name in ("range", "azimuth"):
+                return {**data, "kind": name}
+        return data
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.step == 0:
+            raise InputError("must not be zero", "step")
+        angles = ("", "deg", "degree", "degrees", "°", "rad", "radian", "radians")
+        if self.kind == "azimuth" and self.unit not in angles:
+            raise InputError('an azimuth is in "deg" or "rad"', "unit")
+        return self
+
+
+class Grid(Strict):
+    """A box of cells in one, two or three dimensions."""
+
+    shape: tuple[Annotated[Whole, Field(ge=1, lt=2**31)], ...] = Field(min_length=1, max_length=3)
+    """Cells along each axis. Per-cell arrays are row-major: the last axis runs fastest."""
+    wrap: tuple[Flag, ...] = ()
+    """Per axis, whether its ends are joined. One value stands for all axes; none wrap by default."""
+    reach: Whole = Field(1, ge=0, le=64)
+    """How many cells a target can move along an axis in one stage."""
+    diagonal: Flag = False
+    """Whether a target can move along several axes at once."""
+    axes: tuple[Axis, ...] | None = None
+    """Names and units, one per axis. Positions are given in them; otherwise in cells."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _wrap_per_axis(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("shape"), list | tuple):
+            wrap = data.get("wrap", False)
+            if isinstance(wrap, bool):
+                return {**data, "wrap": [wrap] * len(data["shape"])}
+        return data
+
+    @model_validator(mode="after")
+    def _one_per_axis(self) -> Self:
+        for name, values in (("wrap", self.wrap), ("axes", self.axes)):
+            if values is not None and len(values) != len(self.shape):
+                raise InputError(f"needs one entry for each of the {len(self.shape)} axes", name)
+        if self.cells >= 2**31:
+            raise InputError(f"{self.cells} cells are more than can be numbered", "shape")
+        return self
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def neighbours(self) -> int:
+        """How many moves there are, counted without listing them."""
+        counts = [len(steps) for steps in self.steps()]
+        return math.prod(count + 1 for count in counts) - 1 if self.diagonal else sum(counts)
+
+    def steps(self) -> list[list[int]]:
+        """Per axis, the non-zero steps. On a short ring each other cell counts once."""
+        steps = []
+        for size, wraps in zip(self.shape, self.wrap, strict=True):
+            back = min(self.reach, (size - 1) // 2 if wraps else size - 1)
+            forward = min(self.reach, size // 2 if wraps else size - 1)
+            steps.append([step for step in range(-back, forward + 1) if step])
+        return steps
+
+    def moves(self) -> list[tuple[int, ...]]:
+        """Every displacement from a cell to a neighbour."""
+        steps = self.steps()
+        if self.diagonal:
+            return [m for m in itertools.product(*([0, *along] for along in steps)) if any(m)]
+        return [
+            tuple(step if other == axis else 0 for other in range(len(steps)))
+            for axis, along in enumerate(steps)
+            for step in along
+        ]
+
+    def in_units(self, indices: Any) -> Doubles:
+        """Positions in the axes' units, from (n, dimensions) cell indices, whole or not."""
+        positions: Doubles = np.asarray(indices, dtype=np.float64)
+        if self.axes is not None:
+            positions = positions * [a.step for a in self.axes] + [a.origin for a in self.axes]
+        return positions
