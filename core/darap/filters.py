@@ -11,6 +11,7 @@ from darap.kernels import layout as at
 from darap.kernels.filtering import filter_stage
 from darap.kernels.jit import load
 from darap.kernels.joint import DEPTH
+from darap.kernels.lanes import WIDTH
 from darap.spec import Scene
 
 NOTHING: Floats = np.empty(0, np.float32)
@@ -44,13 +45,13 @@ class Tiling:
         sides = [tile + 2 * halo for tile, halo in zip(self.tile, self.halo, strict=True)]
         self.strides = [sides[1] * sides[2], sides[2], 1]
         self.length = math.prod(sides)
-        self.margin = -(-int(np.dot(self.reach, self.strides)) // 16) * 16
+        self.margin = (int(np.dot(self.reach, self.strides)) // WIDTH + 2) * WIDTH
         lead = long_axes[0]
         full_halo = self.halo[lead] == depth * self.reach[lead]
         self.trim = self.reach[lead] * self.strides[lead] if full_halo else 0
         self.rows = at.COMPONENTS + (at.ROWS_PER_COMPONENT * (grid.neighbours + 2) if joint else 0)
         # An odd number of cache lines, so that rows do not compete for the same cache sets.
-        self.width = ((self.length + 2 * self.margin) // 16 + 1 | 1) * 16
+        self.width = ((self.length + 2 * self.margin) // WIDTH + 1 | 1) * WIDTH
 
     @property
     def scratch_bytes(self) -> int:
@@ -77,8 +78,8 @@ class Filter:
             "power": model.measurement == "power",
             "unit": unit,
             "survive": 1 - model.death,
-            "stay": stay,
-            "leave": 1 - stay,
+            "stay": stay * (1 - model.death),
+            "leave": (1 - stay) * (1 - model.death),
             "birth": scene.births / grid.cells,
             "birth_mean": model.amplitude_mean / unit,
             "birth_variance": (model.amplitude_std / unit) ** 2,

@@ -142,4 +142,4 @@ class Planner:
         try:
             return self._idle.pop()
         except IndexError:
-            return np.empty((2, self._cells), np.float32), np.empty(self._cells + 1, np.int32)
+            return np.empty((2, self._cells), np.float32), np.empty(self._cells, np.int32)

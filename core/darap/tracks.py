@@ -44,7 +44,7 @@ class Tracker:
         elapsed: int,
         scratch: Records,
     ) -> tuple[Records, int, int, float]:
-        """See `follow_tracks`. `scratch` holds one more int32 than the grid has cells."""
+        """See `follow_tracks`. `scratch` holds an int32 for each cell."""
         return follow_tracks(
             self._rules, belief, values, effort, tracks, next_number, elapsed, scratch
         )

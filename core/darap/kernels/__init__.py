@@ -1,5 +1,5 @@
 """The per-cell work, compiled by Numba.
 
-Nearly every loop here runs from 0 over contiguous float32 slices and has no branch and no library
-call, because that is the shape that LLVM vectorises.
+The loops take sixteen cells at a time through the vector type in `lanes`. Formulas read as they
+would for one cell, with `where` in place of `if`.
 """

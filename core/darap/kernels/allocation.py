@@ -8,25 +8,31 @@ import math
 import numpy as np
 
 from darap.arrays import Floats
-from darap.kernels.jit import REAL, WHOLE, entry, loop, reads, reduction, writes
+from darap.kernels.jit import REAL, WHOLE, entry, inline, loop, reads, writes
+from darap.kernels.lanes import WIDTH, Lanes, clip, get, larger, narrow, put, total, where, widen
 from darap.kernels.layout import HELD, MERIT
-from darap.kernels.maths import clip, f64, larger
 
 # Rows of the bounds: the least and most effort per cell, and the root of its priority.
 LEAST, MOST, URGENCY = range(3)
 _TOLERANCE = 1e-6
+# An overspend by this share of the budget is finer than the plan's float32.
+_NEGLIGIBLE = 5e-8
 
 
-@reduction
-def _active_sums(merit: Floats, held: Floats, level: float) -> tuple[float, float, float]:
-    merits = helds = count = 0.0
-    for i in range(len(merit)):
-        a, c = f64(merit[i]), f64(held[i])
+@inline
+def _wide(values: Floats, index: int) -> Lanes:
+    """Zeros stand beyond the end, and a cell of zeros takes no effort."""
+    return widen(get(values, index, len(values) - index))
+
+
+@loop
+def _active_sums(merit: Floats, held: Floats, level: float) -> tuple[float, float]:
+    merits = helds = widen(0)
+    for i in range(0, len(merit), WIDTH):
+        a, c = _wide(merit, i), _wide(held, i)
         active = level * a > c
-        merits += a if active else 0.0
-        helds += c if active else 0.0
-        count += 1.0 if active else 0.0
-    return merits, helds, count
+        merits, helds = where(active, merits + a, merits), where(active, helds + c, helds)
+    return total(merits), total(helds)
 
 
 @loop
@@ -36,28 +42,30 @@ def water_level(merit: Floats, held: Floats, budget: float, guess: float) -> flo
     Spending is convex and piecewise linear in the level. So from any guess one Newton step lands at
     or above the answer, and each further step only drops cells, until none is left to drop.
     """
-    merits, helds, count = _active_sums(merit, held, guess)
-    if count == 0:
-        merits, helds, count = _active_sums(merit, held, math.inf)
-    first = True
+    merits, helds = _active_sums(merit, held, guess)
+    if merits == 0:
+        merits, helds = _active_sums(merit, held, math.inf)
+    level = (budget + helds) / merits
     while True:
-        level, before = (budget + helds) / merits, count
-        merits, helds, count = _active_sums(merit, held, level)
-        if count == before or count == 0 or (count > before and not first):
+        merits, helds = _active_sums(merit, held, level)
+        lower = (budget + helds) / merits
+        if not lower < level:
             return level
-        first = False
+        if (level - lower) * merits < _NEGLIGIBLE * budget:
+            return lower
+        level = lower
 
 
-@reduction
+@loop
 def _pour(
     merit: Floats, held: Floats, level: float, scale: float, even: float, effort: Floats
 ) -> float:
-    poured = 0.0
-    for i in range(len(effort)):
-        depth = larger(level * f64(merit[i]) - f64(held[i]), 0.0)
+    poured = widen(0)
+    for i in range(0, len(effort), WIDTH):
+        depth = larger(level * _wide(merit, i) - _wide(held, i), 0)
         poured += depth
-        effort[i] = even + scale * depth
-    return poured
+        put(effort, i, len(effort) - i, narrow(even + scale * depth))
+    return float(total(poured))
 
 
 @loop
@@ -88,19 +96,20 @@ def allocate(
     return level
 
 
-@reduction
+@loop
 def _bounded_spending(
     merit: Floats, held: Floats, bounds: Floats, even: bool, level: float
 ) -> tuple[float, float]:
     """What a level spends, and the slope of that."""
     least, most, urgency = bounds[LEAST], bounds[MOST], bounds[URGENCY]
-    spent = slope = 0.0
-    for i in range(len(merit)):
-        a, c = f64(merit[i]) * f64(urgency[i]), f64(held[i])
-        wanted = level if even else level * a - c
-        spent += clip(wanted, f64(least[i]), f64(most[i]))
-        slope += (1.0 if even else a) if (wanted >= least[i]) & (wanted < most[i]) else 0.0
-    return spent, slope
+    spent = slope = zero = widen(0)
+    for i in range(0, len(merit), WIDTH):
+        a = zero + 1 if even else _wide(merit, i) * _wide(urgency, i)
+        wanted = level * a - (zero if even else _wide(held, i))
+        low, high = _wide(least, i), _wide(most, i)
+        spent += clip(wanted, low, high)
+        slope += where((wanted >= low) & (wanted < high), a, 0)
+    return total(spent), total(slope)
 
 
 @loop
@@ -130,7 +139,7 @@ def _bounded_level(
 
 @loop
 def _split(count: float) -> tuple[float, float]:
-    whole = f64(np.floor(count))
+    whole = float(np.floor(count))
     return whole, count - whole
 
 
@@ -144,18 +153,18 @@ def _round(bounds: Floats, quantum: float, budget: float, offset: float, effort:
     per_quantum, fractions = 1 / quantum, 0.0
     spare = np.rint(budget * per_quantum)
     for i in range(len(effort)):
-        whole, fraction = _split(f64(effort[i]) * per_quantum)
+        whole, fraction = _split(effort[i] * per_quantum)
         spare -= whole
         fractions += fraction
     # Scale the fractions to the spare quanta, so that float32 neither loses one nor makes one up.
     spare = min(spare, np.rint(fractions))
     scale, carried = (spare / fractions if fractions > 0 else 0.0), offset
     for i in range(len(effort)):
-        whole, fraction = _split(f64(effort[i]) * per_quantum)
+        whole, fraction = _split(effort[i] * per_quantum)
         carried += fraction * scale
         if carried >= 1 and spare > 0 and (whole + 0.5) * quantum < bounds[MOST, i]:
             whole, carried, spare = whole + 1, carried - 1, spare - 1
-        effort[i] = clip(whole * quantum, f64(bounds[LEAST, i]), f64(bounds[MOST, i]))
+        effort[i] = min(max(whole * quantum, bounds[LEAST, i]), bounds[MOST, i])
 
 
 @entry(reads(dimensions=2), reads(dimensions=2), REAL, REAL, REAL, REAL, REAL, writes())
@@ -171,7 +180,7 @@ def allocate_bounded(
 ) -> float:
     """As `allocate`, with both shares within each cell's bounds; in whole quanta unless 0."""
     least, most, urgency, cells = bounds[LEAST], bounds[MOST], bounds[URGENCY], bounds.shape[1]
-    even, level = larger(budget / cells, 1e-50), clip(level, 1e-50, 1e70)
+    even, level = max(budget / cells, 1e-50), min(max(level, 1e-50), 1e70)
     for lo in range(0, len(effort), cells):
         merit, held = prospects[MERIT, lo : lo + cells], prospects[HELD, lo : lo + cells]
         if kappa > 0 and lo == 0:
@@ -179,10 +188,11 @@ def allocate_bounded(
         if kappa < 1:
             level = _bounded_level(merit, held, bounds, np.bool_(False), budget, level)
         plan = effort[lo : lo + cells]
-        for i in range(cells):
-            wanted = level * (f64(merit[i]) * f64(urgency[i])) - f64(held[i])
-            low, high = f64(least[i]), f64(most[i])
-            plan[i] = kappa * clip(even, low, high) + (1 - kappa) * clip(wanted, low, high)
+        for i in range(0, cells, WIDTH):
+            wanted = level * (_wide(merit, i) * _wide(urgency, i)) - _wide(held, i)
+            low, high = _wide(least, i), _wide(most, i)
+            mixed = kappa * clip(even, low, high) + (1 - kappa) * clip(wanted, low, high)
+            put(plan, i, cells - i, narrow(mixed))
         if quantum > 0:
             _round(bounds, quantum, budget, offset, plan)
     return level

@@ -1,40 +1,29 @@
 """The paper's update: every cell weighs its own return against its predicted belief, alone."""
 
-from darap.arrays import Floats
+from darap.arrays import Floats, Integers
 from darap.kernels import layout as at
-from darap.kernels.jit import inline, loop
+from darap.kernels.jit import loop
+from darap.kernels.lanes import clip
 from darap.kernels.layout import Setup
-from darap.kernels.maths import ONE, clip, exp
-from darap.kernels.measurement import Measured, measure_amplitude, measure_power, surprise
-from darap.kernels.tiles import span
-
-
-@inline
-def _posterior(p: float, empty: float, measured: Measured, inside: float) -> tuple[float, ...]:
-    fit, factor, mean, variance = measured
-    occupied = p * factor * exp(clip(empty + fit, at.LEAST_EVIDENCE, at.MOST_EVIDENCE))
-    return (
-        inside * clip(occupied / (occupied + (ONE - p)), at.LEAST_PROBABILITY, at.MOST_PROBABILITY),
-        clip(mean, -at.MOST_MEAN, at.MOST_MEAN),
-        clip(variance, at.LEAST_VARIANCE, at.MOST_VARIANCE),
-    )
+from darap.kernels.measurement import exp, measure, surprise
+from darap.kernels.predict import predict
+from darap.kernels.scratch import read, read_belief, span, write_posterior
 
 
 @loop
-def update_cellwise(setup: Setup, work: Floats, depth: int) -> None:
-    """From the NEXT_ rows to the belief rows: odds times L, and the component's update."""
-    lo, hi = span(setup, depth)
-    p, mean = work[at.NEXT_PROBABILITY, lo:hi], work[at.NEXT_MEAN, lo:hi]
-    variance, inside = work[at.NEXT_VARIANCE, lo:hi], work[at.INSIDE, lo:hi]
-    value, gain, floor = work[at.RETURN, lo:hi], work[at.GAIN, lo:hi], setup.floor
-    to_p, to_mean, to_variance = work[0, lo:hi], work[1, lo:hi], work[2, lo:hi]
-    if setup.power:
-        for i in range(hi - lo):
-            measured = measure_power(value[i], gain[i], mean[i], variance[i], floor)
-            empty = surprise(value[i], True)
-            to_p[i], to_mean[i], to_variance[i] = _posterior(p[i], empty, measured, inside[i])
-    else:
-        for i in range(hi - lo):
-            measured = measure_amplitude(value[i], gain[i], mean[i], variance[i], floor)
-            empty = surprise(value[i], False)
-            to_p[i], to_mean[i], to_variance[i] = _posterior(p[i], empty, measured, inside[i])
+def update_cellwise(
+    setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool
+) -> None:
+    """Write the AFTER rows. Both filters come here for stage 1 and for a missing stage."""
+    for cell in span(setup, int(moved)):
+        if moved:
+            p, mean, variance = predict(setup, offsets, work, at.BEFORE, cell)
+        else:
+            p, mean, variance = read_belief(work, at.BEFORE, cell)
+        if measured:
+            value, gain = read(work, at.RETURN, cell), read(work, at.GAIN, cell)
+            fit, factor, mean, variance = measure(setup, value, gain, mean, variance)
+            evidence = clip(surprise(setup, value) + fit, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
+            occupied = p * factor * exp(evidence)
+            p = occupied / (occupied + (1 - p))
+        write_posterior(work, cell, (p, mean, variance))

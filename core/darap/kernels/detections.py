@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from darap.arrays import Floats, Records
-from darap.kernels.jit import allocating, inline, loop, reduction
+from darap.kernels.jit import allocating, inline, loop
+from darap.kernels.lanes import WIDTH, bits, get, total, widen
 from darap.kernels.layout import MEAN, PROBABILITY, VARIANCE
-from darap.kernels.maths import f32, f64
 
 Rules = Any  # one RULES record
 Track = Any  # one TRACK record
@@ -47,34 +48,29 @@ TRACK = np.dtype(
     align=True,
 )
 
-_BLOCK = 64
-
 
 @inline
 def separation(rules: Rules, axis: int, start: float, end: float) -> float:
     """end − start along an axis, the short way round if it wraps."""
-    gap, size = end - start, f64(rules.shape[axis])
+    gap, size = end - start, float(rules.shape[axis])
     if rules.wrap[axis] and 2 * abs(gap) > size:
         return gap - size if gap > 0 else gap + size
     return gap
 
 
-@reduction
+@loop
 def _scan(p: Floats, support: float, found: Records) -> tuple[int, float]:
-    """List the cells above `support`, and sum p. Empty blocks cost one vectorised look."""
-    count, total, blocks = 0, 0.0, len(p) // _BLOCK
-    for block in range(blocks + 1):
-        cells = p[block * _BLOCK : (block + 1) * _BLOCK]
-        mass, hits = f32(0), f32(0)
-        for i in range(len(cells)):
-            mass += cells[i]
-            hits += f32(1) if cells[i] > support else f32(0)
-        total += mass
-        if hits:
-            for i in range(len(cells)):
-                found[count] = block * _BLOCK + i
-                count += cells[i] > support
-    return count, total
+    """List the cells above `support`, and sum p."""
+    count, mass = 0, widen(0)
+    for i in range(0, len(p), WIDTH):
+        cells = get(p, i, len(p) - i)
+        mass += widen(cells)
+        likely = bits(cells > support)
+        while likely:
+            found[count] = i + trailing_zeros(likely)
+            count += 1
+            likely &= likely - 1
+    return count, total(mass)
 
 
 @inline
@@ -113,7 +109,7 @@ def _absorb(rules: Rules, belief: Floats, taken: Records, candidate: Track) -> N
                 cell = row + (z0 + dz) % shape[2]
                 if belief[PROBABILITY, cell] > rules.support and not taken[cell]:
                     taken[cell] = True
-                    power = f64(belief[MEAN, cell]) ** 2 + belief[VARIANCE, cell]
+                    power = np.float64(belief[MEAN, cell]) ** 2 + belief[VARIANCE, cell]
                     weight = belief[PROBABILITY, cell] * power
                     mass += weight
                     along_x += weight * dx

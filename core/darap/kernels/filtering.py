@@ -5,32 +5,9 @@ import numpy as np
 from darap.arrays import Floats, Integers, Records
 from darap.kernels import layout as at
 from darap.kernels.cellwise import update_cellwise
-from darap.kernels.jit import WHOLE, entry, loop, reads, writes
-from darap.kernels.joint import DEPTH, update_joint
-from darap.kernels.predict import copy_belief, predict
+from darap.kernels.jit import WHOLE, entry, reads, writes
+from darap.kernels.joint import update_joint
 from darap.kernels.tiles import load_tile, store_tile
-
-
-@loop
-def _filter_tile(
-    setup: at.Setup, offsets: Integers, work: Floats, stage: int, measured: bool
-) -> None:
-    depth = 0
-    if stage > 1 and measured and setup.joint:
-        update_joint(setup, offsets, work)
-        depth = DEPTH
-    else:
-        if stage > 1:
-            predict(setup, offsets, work, depth)
-            depth += 1
-        else:  # the prior describes stage 1 itself, so nothing has moved yet
-            copy_belief(setup, work, np.int64(at.PROBABILITY), np.int64(at.NEXT_PROBABILITY))
-        if measured:
-            update_cellwise(setup, work, depth)
-        elif stage > 1:
-            copy_belief(setup, work, np.int64(at.NEXT_PROBABILITY), np.int64(at.PROBABILITY))
-    if stage > 0:
-        predict(setup, offsets, work, depth)
 
 
 @entry(
@@ -64,10 +41,15 @@ def filter_stage(
     """
     setup = setups[0]
     shape, tile = setup.shape, setup.tile
+    moved, measured = stage > 1, len(values) > 0  # the prior describes stage 1 itself
     for first in range(0, belief.shape[1], shape[0] * shape[1] * shape[2]):
         for x in range(0, shape[0], tile[0]):
             for y in range(0, shape[1], tile[1]):
                 for z in range(0, shape[2], tile[2]):
-                    load_tile(setup, (x, y, z, first), belief, values, effort, noise, work)
-                    _filter_tile(setup, offsets, work, stage, len(values) > 0)
-                    store_tile(setup, (x, y, z, first), work, noise, posterior, prospects)
+                    corner = x, y, z, first
+                    load_tile(setup, corner, belief, (values, effort, noise), work)
+                    if setup.joint and moved and measured:
+                        update_joint(setup, offsets, work)
+                    else:
+                        update_cellwise(setup, offsets, work, moved, measured)
+                    store_tile(setup, offsets, corner, work, stage > 0, noise, posterior, prospects)

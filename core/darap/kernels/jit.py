@@ -29,7 +29,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 def _inner(function: Function, **options: Any) -> Function:
     # Without reference counts a slice costs nothing, and without wrappers compiling is quicker.
-    options = {"_nrt": False, "fastmath": {"contract"}, **options}
+    options = {"_nrt": False, **options}
     compile_lazily = numba.njit(
         error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options
     )
@@ -37,17 +37,12 @@ def _inner(function: Function, **options: Any) -> Function:
 
 
 def loop(function: Function) -> Function:
-    """A part of a kernel that allocates nothing and keeps its order of operations."""
+    """A part of a kernel that allocates nothing."""
     return _inner(function)
 
 
-def reduction(function: Function) -> Function:
-    """A loop whose sums may be reordered, which is what lets them vectorise."""
-    return _inner(function, fastmath={"reassoc", "nsz"})
-
-
 def inline(function: Function) -> Function:
-    """Arithmetic on one cell. It must vanish into the loop that calls it."""
+    """A step that must vanish into the loop that calls it."""
     return _inner(function, forceinline=True)
 
 

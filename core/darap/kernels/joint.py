@@ -7,17 +7,17 @@ MESSAGE row holds m (source to cell) and w·ν (cell to source) by turns.
 from darap.arrays import Floats, Integers
 from darap.kernels import layout as at
 from darap.kernels.jit import inline, loop
+from darap.kernels.lanes import Lanes, clip, larger, smaller, spread, where
 from darap.kernels.layout import Setup
-from darap.kernels.maths import ONE, ZERO, clip, exp, f32, larger, smaller
-from darap.kernels.measurement import measure_amplitude, measure_power, surprise
-from darap.kernels.predict import split_weights
-from darap.kernels.tiles import span
+from darap.kernels.measurement import exp, measure, surprise
+from darap.kernels.predict import arriving, newborn
+from darap.kernels.scratch import read, span, write, write_posterior
 
 ROUNDS = 3
 # One step to weigh the moves, then there and back in every round.
 DEPTH = 1 + 2 * ROUNDS
-LEAST_ABSENCE = f32(1e-6)
-NO_FIT = f32(-3e38)
+LEAST_ABSENCE = 1e-6
+NO_FIT = -3e38
 
 
 @inline
@@ -26,151 +26,90 @@ def _row(component: int, part: int) -> int:
 
 
 @loop
-def _fill(cells: Floats, value: float) -> None:
-    for i in range(len(cells)):
-        cells[i] = value
-
-
-@loop
-def _measure(
-    setup: Setup, work: Floats, k: int, mean: Floats, variance: Floats, drift: float
-) -> None:
-    """Update component k. Its WEIGHT row gets the factor of L, its MESSAGE row the fit."""
-    lo, hi = span(setup, 1)
-    value, gain, floor = work[at.RETURN, lo:hi], work[at.GAIN, lo:hi], setup.floor
-    fit, factor = work[_row(k, at.MESSAGE), lo:hi], work[_row(k, at.WEIGHT), lo:hi]
-    to_mean = work[_row(k, at.UPDATED_MEAN), lo:hi]
-    to_variance = work[_row(k, at.UPDATED_VARIANCE), lo:hi]
-    if setup.power:
-        for i in range(hi - lo):
-            fit[i], factor[i], to_mean[i], to_variance[i] = measure_power(
-                value[i], gain[i], mean[i], variance[i] + drift, floor
-            )
-    else:
-        for i in range(hi - lo):
-            fit[i], factor[i], to_mean[i], to_variance[i] = measure_amplitude(
-                value[i], gain[i], mean[i], variance[i] + drift, floor
-            )
-
-
-@loop
 def _weigh(setup: Setup, offsets: Integers, work: Floats) -> None:
-    """w = a · L for every component.
+    """Update every component, and give it the weight w = a · L.
 
     The evidence is capped per cell, not per component, so that even an overwhelming return still
     says which source fits it best.
     """
-    lo, hi = span(setup, 1)
     births = len(offsets)
-    best, scale = work[at.TOP, lo:hi], work[at.REST, lo:hi]
-    # The NEXT_ rows are idle here, and stand in as the source of births.
-    _fill(work[at.NEXT_PROBABILITY, lo:hi], setup.birth)
-    _fill(work[at.NEXT_MEAN, lo:hi], setup.birth_mean)
-    _fill(work[at.NEXT_VARIANCE, lo:hi], setup.birth_variance)
-    _fill(best, NO_FIT)
-    for k in range(births + 1):
-        source = lo - offsets[k] if k < births else lo
-        rows = at.PROBABILITY if k < births else at.NEXT_PROBABILITY
-        mean, variance = work[rows + at.MEAN, source:], work[rows + at.VARIANCE, source:]
-        _measure(setup, work, k, mean, variance, setup.drift_variance if k < births else ZERO)
-        prior = work[(at.MOVING if k else at.STAYING) if k < births else rows, source:]
-        fit, weight = work[_row(k, at.MESSAGE), lo:hi], work[_row(k, at.WEIGHT), lo:hi]
-        for i in range(hi - lo):
-            best[i] = larger(best[i], fit[i] if prior[i] > ZERO else NO_FIT)
-            weight[i] *= prior[i]
-    value, inside, power = work[at.RETURN, lo:hi], work[at.INSIDE, lo:hi], setup.power != 0
-    for i in range(hi - lo):
-        evidence = clip(surprise(value[i], power) + best[i], at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
-        scale[i] = inside[i] * exp(evidence)
-    for k in range(births + 1):
-        fit, weight = work[_row(k, at.MESSAGE), lo:hi], work[_row(k, at.WEIGHT), lo:hi]
-        for i in range(hi - lo):
-            weight[i] *= scale[i] * exp(clip(fit[i] - best[i], at.WIDEST_GAP, ZERO))
+    for cell in span(setup, 1):
+        value, gain, best = read(work, at.RETURN, cell), read(work, at.GAIN, cell), spread(NO_FIT)
+        for k in range(births + 1):
+            if k < births:
+                prior, mean, variance = arriving(setup, offsets, work, at.BEFORE, cell, k)
+            else:
+                prior, mean, variance = newborn(setup)
+            fit, factor, mean, variance = measure(setup, value, gain, mean, variance)
+            best = larger(best, where(prior > 0, fit, NO_FIT))
+            write(work, _row(k, at.WEIGHT), cell, prior * factor)
+            write(work, _row(k, at.MESSAGE), cell, fit)
+            write(work, _row(k, at.UPDATED_MEAN), cell, mean)
+            write(work, _row(k, at.UPDATED_VARIANCE), cell, variance)
+        evidence = clip(surprise(setup, value) + best, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
+        on_grid = read(work, at.SHARE, cell) > 0
+        for k in range(births + 1):
+            gap = clip(read(work, _row(k, at.MESSAGE), cell) - best, at.WIDEST_GAP, 0)
+            weight = read(work, _row(k, at.WEIGHT), cell) * exp(evidence + gap)
+            write(work, _row(k, at.WEIGHT), cell, where(on_grid, weight, 0))
 
 
-@loop
+@inline
 def _exchange(
-    offsets: Integers, work: Floats, lo: int, hi: int, at_source: bool, incoming: int
+    offsets: Integers, work: Floats, cell: int, base: Lanes, at_source: int, incoming: int
 ) -> None:
-    """Each message becomes its weight over BASE plus the other messages that meet it.
+    """Each message becomes its weight over `base` plus the other messages that meet it.
 
     They meet at their source or at their cell. The largest is kept apart from the sum of the rest,
     because "all minus mine" cancels to nothing when mine dominates.
     """
-    top, rest, base = work[at.TOP, lo:hi], work[at.REST, lo:hi], work[at.BASE, lo:hi]
-    message = work[_row(0, incoming), lo:]
-    for i in range(hi - lo):
-        top[i], rest[i] = message[i], base[i]
-    for k in range(1, len(offsets)):
-        message = work[_row(k, incoming), lo + (offsets[k] if at_source else 0) :]
-        for i in range(hi - lo):
-            rest[i] += smaller(top[i], message[i])
-            top[i] = larger(top[i], message[i])
+    top, rest = spread(0), base
     for k in range(len(offsets)):
-        start = lo + (offsets[k] if at_source else 0)
-        weight, message = work[_row(k, at.WEIGHT), start:], work[_row(k, at.MESSAGE), start:]
-        if incoming == at.WEIGHT:
-            for i in range(hi - lo):
-                message[i] = weight[i] / (rest[i] + (top[i] - weight[i]))
-        else:
-            for i in range(hi - lo):
-                message[i] = weight[i] / (rest[i] + (top[i] - message[i]))
+        message = read(work, _row(k, incoming), cell + at_source * offsets[k])
+        rest += smaller(top, message)
+        top = larger(top, message)
+    for k in range(len(offsets)):
+        place = cell + at_source * offsets[k]
+        others = rest + (top - read(work, _row(k, incoming), place))
+        write(work, _row(k, at.MESSAGE), place, read(work, _row(k, at.WEIGHT), place) / others)
 
 
 @loop
 def _propagate(setup: Setup, offsets: Integers, work: Floats) -> None:
-    survive = setup.survive
     for turn in range(ROUNDS):
-        lo, hi = span(setup, 2 * turn + 2)
-        base, p = work[at.BASE, lo:hi], work[at.PROBABILITY, lo:hi]
-        for i in range(hi - lo):
-            base[i] = larger(ONE - p[i] * survive, LEAST_ABSENCE)
-        _exchange(offsets, work, lo, hi, True, at.MESSAGE if turn else at.WEIGHT)
+        for cell in span(setup, 2 * turn + 2):
+            absence = 1 - read(work, at.BEFORE + at.PROBABILITY, cell) * setup.survive
+            incoming = at.MESSAGE if turn else at.WEIGHT
+            _exchange(offsets, work, cell, larger(absence, LEAST_ABSENCE), 1, incoming)
         if turn < ROUNDS - 1:
-            lo, hi = span(setup, 2 * turn + 3)
-            base, born = work[at.BASE, lo:hi], work[_row(len(offsets), at.WEIGHT), lo:hi]
-            for i in range(hi - lo):
-                base[i] = ONE + born[i]
-            _exchange(offsets, work, lo, hi, False, at.MESSAGE)
+            for cell in span(setup, 2 * turn + 3):
+                unexplained = 1 + read(work, _row(len(offsets), at.WEIGHT), cell)
+                _exchange(offsets, work, cell, unexplained, 0, at.MESSAGE)
 
 
 @loop
 def _combine(setup: Setup, births: int, work: Floats) -> None:
-    """The posterior: odds are the sum of the messages, moments those of their mixture."""
-    lo, hi = span(setup, DEPTH)
-    p, mean, variance = work[0, lo:hi], work[1, lo:hi], work[2, lo:hi]
-    per_total, inside = work[at.TOP, lo:hi], work[at.INSIDE, lo:hi]
-    born, message = work[_row(births, at.WEIGHT), lo:hi], work[_row(births, at.MESSAGE), lo:hi]
-    for i in range(hi - lo):
+    """The posterior: its odds are the sum of the messages, its moments those of their mixture."""
+    for cell in span(setup, DEPTH):
         # A trace of the birth component gives moments to a cell that nothing else can reach.
-        p[i] = message[i] = larger(born[i], f32(1e-36))
-        mean[i] = variance[i] = ZERO
-    for k in range(births):
-        message = work[_row(k, at.MESSAGE), lo:hi]
-        for i in range(hi - lo):
-            p[i] += message[i]
-    for i in range(hi - lo):
-        per_total[i] = ONE / p[i]
-        p[i] = inside[i] * clip(p[i] / (ONE + p[i]), at.LEAST_PROBABILITY, at.MOST_PROBABILITY)
-    for k in range(births + 1):
-        message, part = work[_row(k, at.MESSAGE), lo:hi], work[_row(k, at.UPDATED_MEAN), lo:hi]
-        for i in range(hi - lo):
-            mean[i] += message[i] * per_total[i] * part[i]
-    for k in range(births + 1):
-        message, part = work[_row(k, at.MESSAGE), lo:hi], work[_row(k, at.UPDATED_MEAN), lo:hi]
-        part_variance = work[_row(k, at.UPDATED_VARIANCE), lo:hi]
-        for i in range(hi - lo):
-            gap = part[i] - mean[i]
-            variance[i] += message[i] * per_total[i] * (part_variance[i] + gap * gap)
-    for i in range(hi - lo):
-        mean[i] = clip(mean[i], -at.MOST_MEAN, at.MOST_MEAN)
-        variance[i] = clip(variance[i], at.LEAST_VARIANCE, at.MOST_VARIANCE)
+        odds = larger(read(work, _row(births, at.WEIGHT), cell), 1e-36)
+        write(work, _row(births, at.MESSAGE), cell, odds)
+        for k in range(births):
+            odds += read(work, _row(k, at.MESSAGE), cell)
+        per_odds, mean, variance = 1 / odds, spread(0), spread(0)
+        for k in range(births + 1):
+            share = read(work, _row(k, at.MESSAGE), cell) * per_odds
+            mean += share * read(work, _row(k, at.UPDATED_MEAN), cell)
+        for k in range(births + 1):
+            share = read(work, _row(k, at.MESSAGE), cell) * per_odds
+            gap = read(work, _row(k, at.UPDATED_MEAN), cell) - mean
+            variance += share * (read(work, _row(k, at.UPDATED_VARIANCE), cell) + gap * gap)
+        write_posterior(work, cell, (odds / (1 + odds), mean, variance))
 
 
-@loop
+@inline
 def update_joint(setup: Setup, offsets: Integers, work: Floats) -> None:
-    """Replace the belief rows, the last stage's posterior, with this stage's."""
-    split_weights(setup, work, 0)
+    """Write the AFTER rows from the last stage's posterior and this stage's returns."""
     _weigh(setup, offsets, work)
     _propagate(setup, offsets, work)
     _combine(setup, len(offsets), work)

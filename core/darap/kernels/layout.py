@@ -2,7 +2,7 @@
 
 A grid is filtered tile by tile so that the work stays in cache. A tile is copied with a halo of
 surrounding cells into the rows of one scratch array. There every neighbour is a constant offset
-away, whatever the dimension and the wrap, and each step is a plain loop over shifted slices.
+away, whatever the dimension and the wrap, and each step is one plain loop.
 
 Inside a tile, amplitudes are in units of a typical target's and returns in units of the noise.
 """
@@ -10,8 +10,6 @@ Inside a tile, amplitudes are in units of a typical target's and returns in unit
 from typing import Any
 
 import numpy as np
-
-from darap.kernels.maths import f32
 
 Setup = Any  # one SETUP record
 
@@ -32,8 +30,8 @@ SETUP = np.dtype(
         ("power", "i8"),
         ("unit", "f4"),
         ("survive", "f4"),
-        ("stay", "f4"),
-        ("leave", "f4"),
+        ("stay", "f4"),  # the chance to survive and stay
+        ("leave", "f4"),  # the chance to survive and move
         ("birth", "f4"),
         ("birth_mean", "f4"),
         ("birth_variance", "f4"),
@@ -44,36 +42,28 @@ SETUP = np.dtype(
     align=True,
 )
 
-# Rows of a belief, and of a state, which adds the plan. The scratch array starts with a belief too.
+# Rows of a state.
 PROBABILITY, MEAN, VARIANCE, EFFORT = range(4)
 # Rows of the allocator's input: √p, and σ²/v, the effort that what is known is worth.
 MERIT, HELD = range(2)
-# Further scratch rows, one value per cell.
-(
-    NEXT_PROBABILITY,
-    NEXT_MEAN,
-    NEXT_VARIANCE,
-    GAIN,  # √effort, in the tile's units
-    RETURN,
-    INSIDE,  # 1 on the grid, 0 beyond a closed edge
-    SHARE,  # the chance of each move from this cell
-    STAYING,  # the weight of the component that stays here
-    MOVING,  # the weight of each component that leaves here
-    BASE,
-    TOP,
-    REST,
-    COMPONENTS,
-) = range(3, 16)
-# From COMPONENTS on, `joint` has four rows for each component: staying, every move, then birth.
+
+# Scratch rows. The beliefs before and after the stage have four each; the fourth is p · SHARE.
+PER_MOVE = 3
+BEFORE, AFTER = 0, 4
+SHARE = 8  # one over the cell's number of neighbours; 0 beyond a closed edge
+GAIN = 9  # √effort
+RETURN = 10
+# From here on, `joint` has four rows for each component: staying, every move, then birth.
+COMPONENTS = 11
 WEIGHT, MESSAGE, UPDATED_MEAN, UPDATED_VARIANCE, ROWS_PER_COMPONENT = range(5)
 
 # p is kept off 0 and 1, where it would stick, and far above the denormals, which are slow.
-LEAST_PROBABILITY, MOST_PROBABILITY = f32(1e-12), f32(1 - 1e-6)
-LEAST_VARIANCE, MOST_VARIANCE = f32(1e-12), f32(1e12)
-MOST_MEAN = f32(1e6)
+LEAST_PROBABILITY, MOST_PROBABILITY = 1e-12, 1 - 1e-6
+LEAST_VARIANCE, MOST_VARIANCE = 1e-12, 1e12
+MOST_MEAN = 1e6
 # Gains and returns saturate 180 dB above the noise, which keeps their squares finite.
-MOST_SIGNAL = f32(1e9)
+MOST_SIGNAL = 1e9
 # A log-likelihood ratio beyond these decides nothing more, and would leave float32's range.
-LEAST_EVIDENCE, MOST_EVIDENCE = f32(-30), f32(55)
+LEAST_EVIDENCE, MOST_EVIDENCE = -30.0, 55.0
 # How far a component's log-likelihood may fall below that of the best one in its cell.
-WIDEST_GAP = f32(-35)
+WIDEST_GAP = -35.0

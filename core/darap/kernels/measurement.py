@@ -5,81 +5,80 @@ L = factor · exp(surprise + fit). The surprise, which can reach 1e18, is the sa
 cell's components, so keeping it apart lets them be compared without cancellation.
 """
 
-import math
-
+import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from darap.kernels.jit import inline
-from darap.kernels.maths import HALF, ONE, exp, f32, larger
+from darap.kernels.lanes import Lanes, as_exponent, larger, smaller, spread, sqrt
+from darap.kernels.layout import Setup
 
-Measured = tuple[float, float, float, float]
+Measured = tuple[Lanes, Lanes, Lanes, Lanes]
 
-_nodes, _weights = hermegauss(7)
-NODES = tuple(f32(node) for node in _nodes[3:])  # the centre, then one of each mirrored pair
-WEIGHTS = tuple(f32(weight) for weight in _weights[3:] / _weights.sum())
+NODES, WEIGHTS = hermegauss(7)
+NODES, WEIGHTS = NODES.astype(np.float32), (WEIGHTS / WEIGHTS.sum()).astype(np.float32)
 # A very bright return puts all weight on the outer node, which would read as certainty.
-LEAST_VARIANCE_KEPT = f32(0.25)
+LEAST_VARIANCE_KEPT = 0.25
+# Adding 1.5 · 2²³ rounds to a whole number and leaves it in the low bits; 127 is the bias.
+_ROUNDER = 1.5 * 2**23 + 127
 
 
 @inline
-def surprise(value: float, power: bool) -> float:
+def exp(x: Lanes) -> Lanes:
+    """e^x for |x| ≤ 80, as 2ⁿ times a Taylor series of the rest. libm's takes one lane a call."""
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    n = rounded - _ROUNDER
+    rest = (x - n * 0.693359375) + n * 2.1219444005469057e-4  # log 2, in two parts
+    square = rest * rest
+    high = (1 / 24 + rest * (1 / 120)) + square * (1 / 720)
+    series = (1 + rest) + square * ((1 / 2 + rest * (1 / 6)) + square * high)
+    return series * as_exponent(rounded)
+
+
+@inline
+def surprise(setup: Setup, value: Lanes) -> Lanes:
     """-log of the return's likelihood in an empty cell, less a constant."""
-    return value if power else HALF * value * value
+    return value if setup.power else 0.5 * value * value
 
 
 @inline
-def measure_amplitude(
-    value: float, gain: float, mean: float, variance: float, floor: float
-) -> Measured:
+def _amplitude(value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes, floor: float) -> Measured:
     """The Kalman update for value = gain · θ + N(0, 1)."""
-    per_spread = ONE / (gain * gain * variance + ONE)
+    shrink = 1 / (gain * gain * variance + 1)
     residual = value - gain * mean
-    updated = variance * per_spread
-    fit = -HALF * residual * (residual * per_spread)
-    return fit, f32(math.sqrt(per_spread)), larger(mean + updated * gain * residual, floor), updated
+    updated = variance * shrink
+    fit = -0.5 * residual * (residual * shrink)
+    return fit, sqrt(shrink), larger(mean + updated * gain * residual, floor), updated
 
 
 @inline
-def _per_power(gain: float, amplitude: float) -> float:
+def _rate(gain: Lanes, amplitude: Lanes) -> Lanes:
     signal = gain * amplitude
-    return ONE / (ONE + signal * signal)
+    return 1 / (1 + signal * signal)
 
 
 @inline
-def _node(
-    value: float, gain: float, mean: float, step: float, floor: float, best: float, weight: float
-) -> tuple[float, float, float]:
-    amplitude = larger(mean + step, floor)
-    per_power = _per_power(gain, amplitude)
-    mass = weight * per_power * exp(larger(value * (best - per_power), f32(-30)))
-    shift = amplitude - mean
-    return mass, mass * shift, mass * shift * shift
+def _power(value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes, floor: float) -> Measured:
+    """Gauss–Hermite quadrature over θ, for an exponential return of mean 1 + gain² θ²."""
+    std = sqrt(variance)
+    lowest, highest = larger(mean + std * NODES[0], floor), larger(mean + std * NODES[-1], floor)
+    best = smaller(_rate(gain, lowest), _rate(gain, highest))
+    mass = first = second = spread(0)
+    for node in range(len(NODES)):
+        amplitude = larger(mean + std * NODES[node], floor)
+        rate = _rate(gain, amplitude)
+        part = WEIGHTS[node] * rate * exp(larger(value * (best - rate), -30))
+        shift = amplitude - mean
+        mass += part
+        first += part * shift
+        second += part * shift * shift
+    per_mass = 1 / larger(mass, 1e-36)
+    shift = first * per_mass
+    updated = larger(second * per_mass - shift * shift, LEAST_VARIANCE_KEPT * variance)
+    return 0 - value * best, mass, mean + shift, updated
 
 
 @inline
-def _pair(
-    value: float, gain: float, mean: float, step: float, floor: float, best: float, weight: float
-) -> tuple[float, float, float]:
-    above = _node(value, gain, mean, step, floor, best, weight)
-    below = _node(value, gain, mean, -step, floor, best, weight)
-    return above[0] + below[0], above[1] + below[1], above[2] + below[2]
-
-
-@inline
-def measure_power(value: float, gain: float, mean: float, variance: float, floor: float) -> Measured:
-    """Seven-node Gauss–Hermite quadrature over θ, for an exponential of mean 1 + gain² θ².
-
-    The nodes are written out, because an inner loop would keep the loop over cells scalar.
-    """
-    std = f32(math.sqrt(variance))
-    outer = std * NODES[3]
-    best = _per_power(gain, larger(abs(mean + outer), abs(larger(mean - outer, floor))))
-    a = _node(value, gain, mean, NODES[0], floor, best, WEIGHTS[0])
-    b = _pair(value, gain, mean, std * NODES[1], floor, best, WEIGHTS[1])
-    c = _pair(value, gain, mean, std * NODES[2], floor, best, WEIGHTS[2])
-    d = _pair(value, gain, mean, outer, floor, best, WEIGHTS[3])
-    mass = larger(a[0] + b[0] + c[0] + d[0], f32(1e-30))
-    per_mass = ONE / mass
-    shift = (a[1] + b[1] + c[1] + d[1]) * per_mass
-    spread = (a[2] + b[2] + c[2] + d[2]) * per_mass - shift * shift
-    return -value * best, mass, mean + shift, larger(spread, LEAST_VARIANCE_KEPT * variance)
+def measure(setup: Setup, value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes) -> Measured:
+    if setup.power:
+        return _power(value, gain, mean, variance, setup.floor)
+    return _amplitude(value, gain, mean, variance, setup.floor)
