@@ -17,7 +17,11 @@ from darap.spec import Scene
 NOTHING: Floats = np.empty(0, np.float32)
 
 # A tile's side with its halo, by the number of axes: about what a core's own cache holds.
-_TILE_SIDES = {1: (2048,), 2: (80, 144), 3: (40, 40, 64)}
+# `cellwise` needs little halo, and gains from the long rows that the processor prefetches.
+_TILE_SIDES = {
+    "joint": {1: (2048,), 2: (80, 144), 3: (40, 40, 64)},
+    "cellwise": {1: (2048,), 2: (32, 1028), 3: (16, 16, 132)},
+}
 
 
 def three_axes(values: Sequence[Any], filler: int) -> list[int]:
@@ -34,7 +38,7 @@ class Tiling:
         depth = (DEPTH if joint else 1) + 1  # the update's steps, and the next prediction's
         long_axes = [axis for axis in range(3) if self.shape[axis] > 1] or [2]
         self.tile, self.halo = [1, 1, 1], [0, 0, 0]
-        for axis, side in zip(long_axes, _TILE_SIDES[len(long_axes)], strict=True):
+        for axis, side in zip(long_axes, _TILE_SIDES[scene.filter][len(long_axes)], strict=True):
             size, halo = self.shape[axis], depth * self.reach[axis]
             count = math.ceil(size / max(side - 2 * halo, 2 * halo))
             if size <= side:
@@ -51,7 +55,7 @@ class Tiling:
         self.trim = self.reach[lead] * self.strides[lead] if full_halo else 0
         self.rows = at.COMPONENTS + (at.ROWS_PER_COMPONENT * (grid.neighbours + 2) if joint else 0)
         # An odd number of cache lines, so that rows do not compete for the same cache sets.
-        self.width = ((self.length + 2 * self.margin) // WIDTH + 1 | 1) * WIDTH
+        self.width = ((self.length + 2 * self.margin) // 16 + 1 | 1) * 16
 
     @property
     def scratch_bytes(self) -> int:

@@ -11,6 +11,7 @@ from darap.arrays import Floats, Mask, Records
 from darap.errors import InputError
 from darap.filters import NOTHING, Filter
 from darap.frames import FrameReader
+from darap.kappa.online import OnlineRollout
 from darap.kappa.schedule import Schedule
 from darap.kappa.table import KappaTable
 from darap.kernels.layout import EFFORT, PROBABILITY
@@ -37,6 +38,8 @@ class Planner:
         self._schedule = Schedule(scene, table)
         self._filter = Filter(scene)
         self._tracker = Tracker(scene)
+        online = scene.policy.kind == "online_rollout"
+        self._rollout = OnlineRollout(scene) if online else None
         self._idle: list[tuple[Floats, Records]] = []
 
     @property
@@ -124,7 +127,10 @@ class Planner:
         level: float,
         observable: Mask | None,
     ) -> tuple[float, float, float]:
-        kappa = self._schedule.kappa(stage, budget)
+        if self._rollout is None:
+            kappa = self._schedule.kappa(stage, budget)
+        else:
+            kappa = self._rollout.kappa(stage, budget, cells, prospects, observable)
         level, unspent = self._allocator.allocate(
             prospects, stage, budget, kappa, level, observable, cells[EFFORT]
         )

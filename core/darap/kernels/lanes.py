@@ -1,4 +1,4 @@
-"""A Numba type for sixteen cells at once, and its operations.
+"""A Numba type for 32 cells at once, and its operations.
 
 LLVM vectorises only innermost loops, which here run over a cell's few neighbours. With an explicit
 vector those loops keep their sums in registers, for any number of neighbours. It maps onto whatever
@@ -16,7 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+# Two of the widest registers, so that one's latency hides behind the other's work.
+WIDTH = 32
 Lanes = Any  # in annotations: a vector, or a number that will be spread over one
 
 _WORD = ir.IntType(32)
@@ -124,7 +125,7 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _total(builder: Any, values: Any) -> Any:
-    for half in (8, 4, 2, 1):
+    for half in (WIDTH >> power for power in range(1, WIDTH.bit_length())):
         turned = _WORDS([(lane + half) % WIDTH for lane in range(WIDTH)])
         values = builder.fadd(values, builder.shuffle_vector(values, values, turned))
     return builder.extract_element(values, _WORD(0))
@@ -145,7 +146,7 @@ smaller = _operation("smaller", _same, _smaller, 2)
 # NaN gives the lower limit.
 clip = _operation("clip", _same, lambda b, x, lo, hi: _smaller(b, _larger(b, x, lo), hi), 3)
 where = _operation("where", _same, lambda b, flags, x, y: b.select(flags, x, y), 3)
-sqrt = _operation("sqrt", _same, lambda b, x: _call(b, "llvm.sqrt.v16f32", x.type, x), 1)
+sqrt = _operation("sqrt", _same, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f32", x.type, x), 1)
 total = _operation("total", lambda vector: vector.element, _total, 1)
 widen = _operation(
     "widen", lambda _: _DOUBLES, lambda b, x: b.fpext(x, ir.VectorType(ir.DoubleType(), WIDTH)), 1
@@ -180,7 +181,7 @@ def _get(context: Any, array: Any, index: Any, count: Any) -> Any:
                 builder.store(builder.load(place, align=1, typ=empty.type), result)
             with arms[1]:
                 arguments = place, _WORD(1), _first(builder, wanted), empty
-                name = "llvm.masked.load.v16f32.p0"
+                name = f"llvm.masked.load.v{WIDTH}f32.p0"
                 builder.store(_call(builder, name, empty.type, *arguments), result)
         return builder.load(result)
 
@@ -197,7 +198,7 @@ def _put(context: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
                 builder.store(lanes, place, align=1)
             with arms[1]:
                 arguments = lanes, place, _WORD(1), _first(builder, wanted)
-                _call(builder, "llvm.masked.store.v16f32.p0", ir.VoidType(), *arguments)
+                _call(builder, f"llvm.masked.store.v{WIDTH}f32.p0", ir.VoidType(), *arguments)
         return context.get_dummy_value()
 
     return types.none(array, types.int64, types.int64, vector), generate

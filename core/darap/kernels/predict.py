@@ -1,4 +1,4 @@
-"""One stage of motion: what a belief in scratch predicts for sixteen cells."""
+"""One stage of motion: what a belief in scratch predicts for a vector of cells."""
 
 from darap.arrays import Floats, Integers
 from darap.kernels import layout as at

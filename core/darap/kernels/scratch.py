@@ -1,4 +1,4 @@
-"""Reading and writing a tile's scratch rows, sixteen cells at a time."""
+"""Reading and writing a tile's scratch rows, a vector of cells at a time."""
 
 from darap.arrays import Floats
 from darap.kernels import layout as at

@@ -1,0 +1,116 @@
+"""The three ways to find a row of κ for one scene at one SNR."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from darap.arrays import Doubles
+from darap.kappa.rollout import rollout_cost
+from darap.simulation.ensemble import Course, Mapper, Runs, batch_sizes
+from darap.simulation.radar import TRAINING
+from darap.simulation.trial import Trial
+from darap.spec import Scene
+
+TOLERANCE = 0.1
+CANDIDATES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
+_BISECTIONS = 10
+
+STEADY_STAGES, STEADY_FROM = 150, 61
+_OPENINGS, _OPENING_JUDGED = (1, 2, 4, 8), 30
+# Losses against the best constant that count as equally bad.
+_MSE_SLACK_DB, _PD_SLACK = 0.3, 0.02
+
+
+class Batch(NamedTuple):
+    runs: Runs
+    course: Course
+
+
+class Population:
+    """All the runs of one training, advancing in step."""
+
+    def __init__(self, scene: Scene, runs: int, seed: int, parallel: Mapper) -> None:
+        self.parallel = parallel
+        self.batches: list[Batch] = [
+            Batch(Runs(scene, count), Course(scene, count, seed, (TRAINING, index)))
+            for index, count in enumerate(batch_sizes(scene, runs))
+        ]
+
+    def advance(self, kappa: float) -> None:
+        self.parallel(lambda b: b.runs.observe(*b.course.pop(), b.runs.plan(kappa)), self.batches)
+
+    def cost_curve(self) -> Callable[[float], float]:
+        """The coming stage's M, summed over the runs, as a function of κ."""
+        plans = self.parallel(lambda batch: (batch.runs, batch.runs.plan(0.0)), self.batches)
+        return lambda kappa: float(sum(self.parallel(lambda p: p[0].cost(p[1], kappa), plans)))
+
+    def schedule(self, stages: int, choose: Callable[[], float]) -> list[float]:
+        row = [1.0]
+        while len(row) < stages:
+            self.advance(row[-1])
+            row.append(round(choose(), 3))
+        return row
+
+
+def myopic_plus(population: Population, stages: int, tolerance: float = TOLERANCE) -> list[float]:
+    """Stage by stage, the largest κ that costs at most 1 + ρ times the least."""
+
+    def choose() -> float:
+        cost = population.cost_curve()
+        allowed = (1 + tolerance) * cost(0.0)
+        if cost(1.0) <= allowed:
+            return 1.0
+        low, high = 0.0, 1.0
+        for _ in range(_BISECTIONS):  # M is convex in κ and least at 0
+            middle = (low + high) / 2
+            low, high = (middle, high) if cost(middle) <= allowed else (low, middle)
+        return low
+
+    return population.schedule(stages, choose)
+
+
+def rollout(
+    population: Population, stages: int, base: Sequence[float], weights: Sequence[float]
+) -> list[float]:
+    """Stage by stage, the κ with the least cost once the base schedule has followed it."""
+
+    def costs(batch: Batch) -> list[float]:
+        cost = partial(rollout_cost, batch.runs, batch.course, base=base, weights=weights)
+        return [cost(batch.runs.plan(kappa)) for kappa in CANDIDATES]
+
+    def choose() -> float:
+        totals = np.sum(population.parallel(costs, population.batches), axis=0)
+        return CANDIDATES[int(totals.argmin())]
+
+    return population.schedule(stages - len(base), choose)
+
+
+def steady(scene: Scene, runs: int, seed: int, parallel: Mapper, kind: str = "fixed") -> list[float]:
+    """The constant that does best in the long run, after as much of myopic+ as helps at first.
+
+    Error alone has a flat and noisy minimum, so the constant must be near the best in Pd as well.
+    """
+
+    def scores(stages: int, rows: list[list[float]], first: int) -> tuple[Doubles, Doubles]:
+        entrants = {
+            index: scene.changed(policy={"kind": kind, "kappa": row})
+            for index, row in enumerate(rows)
+        }
+        results = Trial(scene, runs, stages, seed, TRAINING).compare(entrants, parallel).values()
+        judged = [result.over(first, stages) for result in results]
+        pairs = np.nan_to_num([(each.mse_db().value, each.pd().value) for each in judged])
+        return pairs[:, 0], pairs[:, 1]
+
+    mse_db, pd = scores(STEADY_STAGES, [[1.0, kappa] for kappa in CANDIDATES], STEADY_FROM)
+    fine = np.linspace(0, 1, 101)
+    mse_db, pd = (np.interp(fine, CANDIDATES, values) for values in (mse_db, pd))
+    constant = round(float(fine[_regret(mse_db, pd).argmin()]), 2)
+    opening = myopic_plus(Population(scene, runs, seed, parallel), _OPENINGS[-1])
+    rows = [opening[:kept] + [constant] * (_OPENINGS[-1] + 1 - kept) for kept in _OPENINGS]
+    return rows[int(_regret(*scores(_OPENING_JUDGED, rows, 1)).argmin())]
+
+
+def _regret(mse_db: Doubles, pd: Doubles) -> Doubles:
+    return np.hypot((mse_db - mse_db.min()) / _MSE_SLACK_DB, (pd.max() - pd) / _PD_SLACK)

@@ -1,0 +1,1 @@
+"""Evaluation: oracles, bounds, experiments and their report."""
