@@ -5,5 +5,6 @@ from darap.kappa.table import KappaTable
 from darap.planner import Planner
 from darap.spec import Scene
 from darap.state import Plan, State
+from darap.study.bounds import bounds
 
-__all__ = ["InputError", "KappaTable", "Plan", "Planner", "Scene", "State"]
+__all__ = ["InputError", "KappaTable", "Plan", "Planner", "Scene", "State", "bounds"]

@@ -80,6 +80,7 @@ class Filter:
             "diagonal": grid.diagonal,
             "joint": scene.filter == "joint",
             "power": model.measurement == "power",
+            "search": scene.policy.kind == "search",
             "unit": unit,
             "survive": 1 - model.death,
             "stay": stay * (1 - model.death),

@@ -5,6 +5,7 @@ import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,21 @@ _SAME = 2e-3
 def shipped() -> dict[str, KappaTable]:
     tables = (KappaTable.parse(json.loads(p.read_bytes())) for p in sorted(FOLDER.glob("*.json")))
     return {table.name: table for table in tables}
+
+
+def outline(table: KappaTable) -> dict[str, Any]:
+    """A table's line in a list."""
+    return {
+        "name": table.name,
+        "method": table.method,
+        "filter": table.filter,
+        "measurement": table.model.measurement,
+        "shape": table.grid.shape,
+        "neighbours": table.grid.neighbours,
+        "snr_db": [table.snr_db[0], table.snr_db[-1]],
+        "runs": table.runs,
+        "seed": table.seed,
+    }
 
 
 def _traits(grid: Grid, model: Model, births: float) -> dict[str, float]:

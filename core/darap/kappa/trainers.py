@@ -18,7 +18,8 @@ CANDIDATES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 _BISECTIONS = 10
 
 STEADY_STAGES, STEADY_FROM = 150, 61
-_OPENINGS, _OPENING_JUDGED = (1, 2, 4, 8), 30
+CONSTANTS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75)
+_OPENINGS, _OPENING_JUDGED = (1, 3, 8), 30
 # Losses against the best constant that count as equally bad.
 _MSE_SLACK_DB, _PD_SLACK = 0.3, 0.02
 
@@ -87,7 +88,7 @@ def rollout(
     return population.schedule(stages - len(base), choose)
 
 
-def steady(scene: Scene, runs: int, seed: int, parallel: Mapper, kind: str = "fixed") -> list[float]:
+def steady(scene: Scene, runs: int, seed: int, parallel: Mapper) -> list[float]:
     """The constant that does best in the long run, after as much of myopic+ as helps at first.
 
     Error alone has a flat and noisy minimum, so the constant must be near the best in Pd as well.
@@ -95,7 +96,7 @@ def steady(scene: Scene, runs: int, seed: int, parallel: Mapper, kind: str = "fi
 
     def scores(stages: int, rows: list[list[float]], first: int) -> tuple[Doubles, Doubles]:
         entrants = {
-            index: scene.changed(policy={"kind": kind, "kappa": row})
+            index: scene.changed(policy={"kind": "fixed", "kappa": row})
             for index, row in enumerate(rows)
         }
         results = Trial(scene, runs, stages, seed, TRAINING).compare(entrants, parallel).values()
@@ -103,9 +104,10 @@ def steady(scene: Scene, runs: int, seed: int, parallel: Mapper, kind: str = "fi
         pairs = np.nan_to_num([(each.mse_db().value, each.pd().value) for each in judged])
         return pairs[:, 0], pairs[:, 1]
 
-    mse_db, pd = scores(STEADY_STAGES, [[1.0, kappa] for kappa in CANDIDATES], STEADY_FROM)
-    fine = np.linspace(0, 1, 101)
-    mse_db, pd = (np.interp(fine, CANDIDATES, values) for values in (mse_db, pd))
+    mse_db, pd = scores(STEADY_STAGES, [[1.0, kappa] for kappa in CONSTANTS], STEADY_FROM)
+    mse_db[1:-1] = np.convolve(mse_db, [0.25, 0.5, 0.25], "valid")  # it is heavy-tailed, so noisy
+    fine = np.linspace(0, CONSTANTS[-1], 16)
+    mse_db, pd = (np.interp(fine, CONSTANTS, values) for values in (mse_db, pd))
     constant = round(float(fine[_regret(mse_db, pd).argmin()]), 2)
     opening = myopic_plus(Population(scene, runs, seed, parallel), _OPENINGS[-1])
     rows = [opening[:kept] + [constant] * (_OPENINGS[-1] + 1 - kept) for kept in _OPENINGS]

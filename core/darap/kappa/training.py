@@ -58,7 +58,7 @@ class Recipe:
             name=self.name,
             method=self.method,
             seed=self.seed,
-            runs=self.runs or default_runs(self.scene, 3000 if self.method == "steady" else 10_000),
+            runs=self.runs or default_runs(self.scene, 2500 if self.method == "steady" else 10_000),
             snr_db=sorted(set(self.snrs_db)),
             kappa=[[1.0]] * len(set(self.snrs_db)),
             **fields,

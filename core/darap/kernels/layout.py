@@ -28,6 +28,7 @@ SETUP = np.dtype(
         ("diagonal", "i8"),
         ("joint", "i8"),
         ("power", "i8"),
+        ("search", "i8"),
         ("unit", "f4"),
         ("survive", "f4"),
         ("stay", "f4"),  # the chance to survive and stay
@@ -56,6 +57,9 @@ RETURN = 10
 # From here on, `joint` has four rows for each component: staying, every move, then birth.
 COMPONENTS = 11
 WEIGHT, MESSAGE, UPDATED_MEAN, UPDATED_VARIANCE, ROWS_PER_COMPONENT = range(5)
+
+# The policy `search` counts this much of a target's power as variance, while its presence is in doubt.
+DOUBT = 0.15
 
 # p is kept off 0 and 1, where it would stick, and far above the denormals, which are slow.
 LEAST_PROBABILITY, MOST_PROBABILITY = 1e-12, 1 - 1e-6

@@ -135,6 +135,10 @@ def store_tile(
                     p, mean, variance = predict(setup, offsets, work, at.AFTER, lo + i)
                 if setup.power:  # such a return says little until it clears the noise
                     variance += mean * mean
+                merit = sqrt(p)
+                if setup.search:  # p^(3/8), and the doubt, both favour cells not yet decided
+                    merit = sqrt(merit * sqrt(merit))
+                    variance += at.DOUBT * (1 - p)
                 held = _noise(setup, noise, place + i, count) / variance * per_square
-                put(prospects, at.MERIT * row + cell, count, sqrt(p))
+                put(prospects, at.MERIT * row + cell, count, merit)
                 put(prospects, at.HELD * row + cell, count, smaller(held, 1e36))

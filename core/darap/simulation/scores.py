@@ -50,21 +50,21 @@ def count_found(batches: list[Detections], sizes: list[int], cells: int) -> Doub
     return np.concatenate(found).astype(np.float64)
 
 
-def _ratio(above: Doubles, below: Doubles) -> Estimate:
+def ratio(above: Doubles, below: Doubles) -> Estimate:
     """Σ above / Σ below over independent runs, with the delta method's interval."""
     if not below.sum():
         return Estimate(math.nan, math.nan)
-    ratio = float(above.sum() / below.sum())
+    value = float(above.sum() / below.sum())
     if len(above) < 2:
-        return Estimate(ratio, math.nan)
-    spread = np.std(above - ratio * below, ddof=1) / math.sqrt(len(above)) / below.mean()
-    return Estimate(ratio, _Z95 * float(spread))
+        return Estimate(value, math.nan)
+    spread = np.std(above - value * below, ddof=1) / math.sqrt(len(above)) / below.mean()
+    return Estimate(value, _Z95 * float(spread))
 
 
-def _decibels(ratio: Estimate) -> Estimate:
-    if not ratio.value > 0:
+def _decibels(linear: Estimate) -> Estimate:
+    if not linear.value > 0:
         return Estimate(math.nan, math.nan)
-    return Estimate(10 * math.log10(ratio.value), 10 / math.log(10) * ratio.margin / ratio.value)
+    return Estimate(10 * math.log10(linear.value), 10 / math.log(10) * linear.margin / linear.value)
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,11 @@ class Scores:
         return totals
 
     def per_target(self, name: str) -> Estimate:
-        return _ratio(self._by_run(name), self._by_run("targets"))
+        return ratio(self._by_run(name), self._by_run("targets"))
 
     def per_stage(self, name: str) -> Estimate:
         stages, runs = self.sums[name].shape
-        return _ratio(self._by_run(name), np.full(runs, float(stages)))
+        return ratio(self._by_run(name), np.full(runs, float(stages)))
 
     def mse_db(self) -> Estimate:
         return _decibels(self.per_target("error"))
@@ -96,4 +96,4 @@ class Scores:
 
     def gain_db(self, baseline: "Scores", name: str = "error") -> Estimate:
         """Runs are paired, since both policies saw the same worlds and noise."""
-        return _decibels(_ratio(baseline._by_run(name), self._by_run(name)))
+        return _decibels(ratio(baseline._by_run(name), self._by_run(name)))

@@ -40,8 +40,8 @@ Kappa = Annotated[
 class Policy(Strict):
     """The rule that turns a belief into an effort map."""
 
-    kind: Literal["darap", "uniform", "myopic", "fixed", "online_rollout"] = "darap"
-    """Where κ comes from: a table, 1, 0, `kappa`, or a search at run time."""
+    kind: Literal["darap", "uniform", "myopic", "fixed", "online_rollout", "search"] = "darap"
+    """κ from a table, 1, 0, `kappa`, or simulation at run time. `search` weighs cells instead."""
     kappa: Kappa | None = None
     """`fixed`: a number, or a list by stage whose last value goes on for ever."""
     table: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None

@@ -107,7 +107,7 @@ class Scene(Strict):
             data[part] = dict(getattr(self, part))
         return data
 
-    def changed(self, **changes: Any) -> Self:
+    def changed(self, /, **changes: Any) -> Self:
         """A copy with the changes merged in section by section. None restores a default."""
         data = self.as_data()
         if "budget" in changes or "snr_db" in changes:

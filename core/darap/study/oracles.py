@@ -20,7 +20,7 @@ def _occupied(belief: Floats, truth: Truth) -> Floats:
 
 class _Oracle(Player):
     def __init__(self, scene: Scene, count: int) -> None:
-        super().__init__(scene.changed(filter="cellwise", policy={"kind": "myopic"}), count)
+        super().__init__(scene.changed(policy={"kind": "myopic"}), count)
         self._last: Truth | None = None
 
 

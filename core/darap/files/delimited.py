@@ -1,0 +1,67 @@
+"""CSV as spreadsheets and people write it: find the delimiter, and keep each row's line number."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from darap.errors import InputError
+from darap.files.text import decode, read_bytes
+
+# Where two fit equally, the earlier wins: in "1,5;2,5" the commas are decimal ones.
+_DELIMITERS = "\t;|,"
+_SAMPLE = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def _trimmed(cell: str) -> str:
+    # Spreadsheets keep a number as text by writing ="007" or '007.
+    cell = cell.strip().strip("\u200b\ufeff")
+    return cell[2:-1] if re.fullmatch(r'=".*"', cell) else cell.removeprefix("'")
+
+
+def _rows(text: str, delimiter: str, most: int | None = None) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for cells in islice(reader, most):
+            if reader.line_num - line > 20:
+                raise InputError(f"line {line}: a quote is opened and not closed")
+            if any(cells := [_trimmed(cell) for cell in cells]):
+                rows.append(Row(line, cells))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: {error}") from None
+    return rows
+
+
+def _fitting_rows(text: str, delimiter: str) -> int:
+    try:
+        widths = Counter(len(row.cells) for row in _rows(text, delimiter, _SAMPLE))
+    except InputError:
+        return 0
+    return max((count for width, count in widths.items() if width > 1), default=0)
+
+
+def read_rows(path: Path) -> list[Row]:
+    """The rows that hold anything, with their cells trimmed."""
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError("is a workbook or an archive; save it as CSV")
+    text = decode(data)
+    if declared := re.match(r'"?sep=(.)"?[ \t]*\n', text, re.IGNORECASE):
+        return _rows("\n" + text[declared.end() :], declared[1])
+    head = text[: text.rfind("\n", 0, 2**22) + 1 or None] if len(text) > 2**22 else text
+    fits = {delimiter: _fitting_rows(head, delimiter) for delimiter in _DELIMITERS}
+    lines = min(sum(1 for line in islice(io.StringIO(head), _SAMPLE) if line.strip()), _SAMPLE)
+    good = [d for d in _DELIMITERS if fits[d] >= max(0.75 * max(fits.values()), 0.2 * lines, 1)]
+    if good:
+        return _rows(text, good[0])
+    return _rows(re.sub(r"(?m)(?<=\S)[ ]+(?=\S)", "\t", text), "\t")

@@ -1,0 +1,1 @@
+"""HTTP and WebSocket: routes, their documentation, encodings and access."""

@@ -1,0 +1,102 @@
+"""One request or socket: its caller's rights, its body, and its reply."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import Request, Response
+from starlette.requests import ClientDisconnect, HTTPConnection
+
+from darap_service import metrics, offload
+from darap_service.wire import encodings
+from darap_service.api.access import Action, Grant
+from darap_service.wire.encodings import Decoder
+from darap_service.problems import Problem, over_limit
+from darap_service.wiring import Service
+
+
+def permit(connection: HTTPConnection, action: Action, scene: str | None = None) -> Service:
+    """The service, for a caller who may do this. It is the routes' only way to reach it."""
+    grant: Grant = connection.scope["darap.grant"]
+    grant.permit(action, scene)
+    service: Service = connection.scope["darap.service"]
+    return service
+
+
+def header(connection: HTTPConnection, name: bytes) -> str:
+    value: bytes = connection.scope["darap.headers"].get(name, b"")
+    return value.decode("latin-1")
+
+
+def sent_binary(request: Request) -> bool:
+    return encodings.is_binary(header(request, b"content-type"))
+
+
+def too_large(most: int) -> Problem:
+    return over_limit(413, "the body is too large", "max_body_bytes", most)
+
+
+async def read_bytes(request: Request, most: int) -> bytes:
+    """The body, refused as soon as it is known to be too large."""
+    service: Service = request.scope["darap.service"]
+    most = min(most, service.settings.max_body_bytes)
+    declared = header(request, b"content-length")
+    if declared and int(declared) > most:
+        raise too_large(most)
+    if header(request, b"content-encoding") not in ("", "identity"):
+        raise Problem(415, "media-type", "a compressed body is not supported")
+    chunks, size = [], 0
+    try:
+        async for chunk in request.stream():
+            size += len(chunk)
+            if size > most:
+                raise too_large(most)
+            if size > request.scope["darap.room"] and size > 2**20:
+                request.scope["darap.room"] += service.body_room.take(2**21)
+            if chunk:
+                chunks.append(chunk)
+    except ClientDisconnect:
+        raise Problem(400, "broken-body", "the connection closed before the body's end") from None
+    return await offload.run(size > 2**22, b"".join, chunks)
+
+
+async def read_document(
+    request: Request, cells: int, most: int, parse: Callable[[Any], Any] = lambda data: data
+) -> Any:
+    binary, body = sent_binary(request), await read_bytes(request, most)
+    decoder = Decoder(cells, request.scope["darap.service"].settings.max_nesting)
+    heavy = encodings.is_heavy(len(body), binary)
+    return await offload.run(heavy, lambda: parse(decoder.decode(body, binary)))
+
+
+async def encoded(document: Any, binary: bool, cells: int) -> bytes:
+    """`cells` is about how many per-cell values the document holds."""
+    heavy = encodings.is_heavy(cells * (4 if binary else 10), binary)
+    return await offload.run(heavy, encodings.encode, document, binary, cells)
+
+
+def wants_binary(request: Request) -> bool:
+    sent = "msgpack" in header(request, b"content-type")
+    return encodings.wants_binary(header(request, b"accept"), sent)
+
+
+def response(body: bytes, binary: bool, status: int = 200) -> Response:
+    return Response(body, status, media_type=encodings.MSGPACK if binary else encodings.JSON)
+
+
+async def reply(request: Request, document: Any, cells: int = 0, status: int = 200) -> Response:
+    binary = wants_binary(request)
+    return response(await encoded(document, binary, cells), binary, status)
+
+
+def refusal(problem: Problem, binary: bool = False) -> bytes:
+    metrics.refusals.labels(problem.status).inc()
+    return encodings.encode(problem.document(), binary)
+
+
+def problem_response(problem: Problem) -> Response:
+    return Response(refusal(problem), problem.status, problem.headers(), "application/problem+json")
+
+
+def socket_message(body: bytes, binary: bool) -> dict[str, Any]:
+    content = {"bytes": body} if binary else {"text": body.decode()}
+    return {"type": "websocket.send", **content}

@@ -1,0 +1,95 @@
+"""For operators: tracks, history, the live feed, and a simulator's truth to draw over it."""
+
+import asyncio
+from contextlib import aclosing, suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response, WebSocket
+from starlette.websockets import WebSocketDisconnect
+
+from darap import InputError
+from darap.spec.fields import parse
+from darap.spec.scene import LAST_STAGE
+from darap_service.api import exchange, schemas, sockets
+from darap_service.api.exchange import permit, reply
+from darap_service.api.schemas import SceneId, operation
+from darap_service.feed.options import FeedOptions
+from darap_service.feed.watcher import Watcher
+from darap_service.problems import Problem
+from darap_service.store.records import seal
+
+router = APIRouter(prefix="/v1/scenes/{id}", tags=["operators"])
+
+_TRY_AGAIN = 1013
+
+
+@router.get("/tracks", **operation(schemas.Tracks))
+async def get_tracks(
+    request: Request,
+    id: SceneId,
+    trail: Annotated[int, Query(ge=1, le=200, description="Stages to look back.")] = 20,
+) -> Response:
+    """The current tracks, coasting ones included, each with its recent trail."""
+    document = await permit(request, "read", id).history.tracks(id, trail)
+    return await reply(request, document, trail * len(document["tracks"]))
+
+
+@router.get("/history", **operation(schemas.History))
+async def get_history(
+    request: Request,
+    id: SceneId,
+    after: Annotated[int, Query(ge=0, le=LAST_STAGE)] = 0,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> Response:
+    """The retained `stage` events after a stage, the oldest first.
+
+    The WebSocket `/v1/scenes/{id}/feed` sends the same events as they happen.
+    """
+    document = await permit(request, "read", id).history.stages(id, after, limit)
+    return await reply(request, document, 1000 * len(document["stages"]))
+
+
+@router.put("/truth", **operation(None, body=schemas.Truth))
+async def put_truth(request: Request, id: SceneId) -> Response:
+    """Tell the console where a simulator's targets are. Nothing that plans ever reads this."""
+    service = permit(request, "sense", id)
+    cells = (await service.scenes.current(id)).scene.grid.cells
+    truth = parse(schemas.Truth, await exchange.read_document(request, 0, 2**18))
+    if max(truth.cells, default=0) >= cells:
+        raise InputError(f"must be below the grid's {cells}", "cells")
+    await service.scenes.store.put_truth(id, truth.stage, seal(truth.model_dump()))
+    return Response(status_code=204)
+
+
+@router.websocket("/feed")
+async def feed_socket(socket: WebSocket) -> None:
+    name = socket.path_params["id"]
+    service = permit(socket, "watch", name)
+    options = parse(FeedOptions, dict(socket.query_params))
+    async with service.feed.watching(name, options) as watcher:
+        await sockets.accept(socket, largest_message=1024)
+        # A socket that only sends would never notice that its peer has gone.
+        tasks = [asyncio.create_task(job) for job in (_send(socket, watcher), _listen(socket))]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+
+
+async def _send(socket: WebSocket, watcher: Watcher) -> None:
+    with suppress(WebSocketDisconnect, RuntimeError):  # either means that it is closed
+        try:
+            async with aclosing(watcher.messages()) as messages:
+                async for message in messages:
+                    await socket.send(exchange.socket_message(message, watcher.options.binary))
+        except Problem as problem:
+            await socket.close(_TRY_AGAIN, problem.detail.encode()[:120].decode(errors="ignore"))
+        else:
+            await socket.close()
+
+
+async def _listen(socket: WebSocket) -> None:
+    while (await socket.receive())["type"] != "websocket.disconnect":
+        pass

@@ -1,0 +1,274 @@
+"""The bodies, as /docs describes them. Routes encode by hand, and tests hold them to these."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import Path
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from darap import Scene
+from darap.spec.fields import CellMask, Number, Strict, Whole, numbers_schema
+from darap.spec.policy import NAME_PATTERN
+from darap.spec.scene import LAST_STAGE
+
+SceneId = Annotated[str, Path(examples=["harbour"], json_schema_extra={"pattern": NAME_PATTERN})]
+Stage = Annotated[Whole, Field(ge=1, le=LAST_STAGE)]
+
+
+class Next(Strict):
+    """What the sensor knows of the coming stage alone."""
+
+    budget: Annotated[Number, Field(ge=0, le=1e30)] | None = None
+    observable: CellMask | None = None
+    """False for a cell that will be obscured. It gets no effort."""
+
+
+class Frame(Strict):
+    """One stage's returns. In MessagePack, per-cell arrays are little-endian float32 bytes."""
+
+    stage: Stage
+    measurements: Annotated[Any, numbers_schema(nullable=True)] | None
+    """Null (NaN in binary) for a cell not measured. Null as a whole: all up to here are missing."""
+    effort: Annotated[Any, numbers_schema()] | None = None
+    """What the sensor really spent; by default the plan. A frame that is ahead must state it."""
+    next: Next | None = None
+    follows: Annotated[Whole, Field(ge=0, le=LAST_STAGE)] | None = None
+    """If given, the frame gets 409 unless this is the scene's last finished stage."""
+    generation: str | None = None
+    """If given, the frame gets 409 unless the scene is still of this generation."""
+
+
+class Dwells(Strict):
+    """The cells that get any effort. In MessagePack, `cell` is little-endian int32 bytes."""
+
+    cell: list[int]
+    effort: list[float]
+
+
+class Plan(Strict):
+    stage: int
+    kappa: float
+    """The share of the budget that explores."""
+    budget: float
+    unspent: float
+    """What caps, blanked cells or whole quanta left of the budget."""
+    effort: list[float] | None = None
+    """Per cell, flat and row-major."""
+    dwells: Dwells | None = None
+    """In place of `effort`, with `?sparse=true`."""
+
+
+class Detection(Strict):
+    cell: int
+    track: int
+    """Follows the target from cell to cell, and is never used again."""
+    probability: float
+    amplitude: float
+    amplitude_std: float
+    position: list[float]
+    """In the units of the grid's axes, or else in cells."""
+    confirmed: bool
+
+
+class Outcome(Strict):
+    stage: int
+    missing: bool
+    missing_before: int
+    """Stages just before this one that the frame skipped."""
+    expected_targets: float
+    detection_count: int
+    detections: list[Detection]
+    """The strongest first, up to `tracking.max_detections`."""
+
+
+class Result(Outcome):
+    plan: Plan | None
+    """Null after the horizon's last stage."""
+
+
+class Belief(Strict):
+    stage: int
+    probability: list[float]
+    mean: list[float]
+    variance: list[float]
+
+
+class Sighting(Strict):
+    stage: int
+    cell: int
+    position: list[float]
+
+
+class Coasting(Detection):
+    unseen: int
+    """Stages since it was last seen."""
+
+
+class Track(Coasting):
+    trail: list[Sighting]
+
+
+class Tracks(Strict):
+    stage: int
+    tracks: list[Track]
+
+
+class StageEvent(Outcome):
+    type: Literal["stage"]
+    cursor: str
+    coasting: list[Coasting]
+    """The tracks that are not among the detections."""
+    time: float
+    """Seconds since 1970."""
+    quiet_after: float
+    kappa: float | None
+    """Of the plan that follows this stage, like `budget`."""
+    budget: float | None
+
+
+class History(Strict):
+    stages: list[StageEvent]
+    next: int | None
+    """The `after` of the next page."""
+
+
+class Truth(Strict):
+    """Sent before the stage's frame."""
+
+    stage: Stage
+    cells: list[Annotated[Whole, Field(ge=0)]] = Field(max_length=20_000)
+    wrong_cells: Annotated[Number, Field(ge=0)] | None = None
+    """The running mean of missed and false cells."""
+    baseline: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
+    """A scene over the same world, which the console shows beside this one."""
+
+
+class Summary(Strict):
+    id: str
+    status: Literal["live", "stale", "finished"]
+    generation: str
+    """Tells apart scenes that had the same id."""
+    shape: list[int]
+    stage: int
+    """The last finished stage."""
+    finished: bool
+    rate: float
+    """Stages a second."""
+    idle: float
+    """Seconds since the last frame."""
+    quiet_after: float
+    """Idle seconds after which the scene counts as stale."""
+    expected_targets: float
+    detection_count: int
+
+
+class Damaged(Strict):
+    id: str
+    status: Literal["damaged"]
+    detail: str
+
+
+class SceneList(Strict):
+    scenes: list[Summary | Damaged]
+    next: str | None
+
+
+class TableFit(Strict):
+    name: str
+    method: str
+    exact: bool
+    differences: list[str]
+    warning: str | None
+    """Set if the table fits the scene badly."""
+
+
+class SceneStatus(Summary, Scene):
+    """The resolved spec, and how the scene stands."""
+
+    table: TableFit | None
+
+
+class TableList(Strict):
+    tables: list[dict[str, Any]]
+
+
+class Health(Strict):
+    status: str
+
+
+class Problem(BaseModel):
+    """RFC 9457. A 409 on a frame adds `expected_stage`; a limit adds `limit` and `allowed`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    field: str | None = None
+
+
+def _optional(model: type[BaseModel], name: str, without: tuple[str, ...] = ()) -> Any:
+    fields: dict[str, Any] = {}
+    for key, field in model.model_fields.items():
+        kind: Any = field.annotation
+        if key in without:
+            continue
+        if isinstance(kind, type) and issubclass(kind, Strict):
+            kind = _optional(kind, f"{kind.__name__}Change")
+        elif field.metadata:
+            kind = Annotated[(kind, *field.metadata)]
+        fields[key] = (kind | None, Field(None, description=field.description))
+    return create_model(name, __base__=Strict, **fields)
+
+
+Change = _optional(Scene, "Change", without=("id", "grid"))
+
+BODIES: set[type[BaseModel]] = {Problem}
+_EXAMPLES: dict[Any, Any] = {
+    Scene: {"id": "harbour", "grid": {"shape": [8]}, "snr_db": 10},
+    Frame: {"stage": 1, "measurements": [0.3, -0.5, 3.4, 0.1, None, -1.0, 0.6, 0.2]},
+    Change: {"snr_db": 5, "policy": {"kind": "fixed", "kappa": 0.3}},
+    Truth: {"stage": 1, "cells": [2]},
+    Plan: {"stage": 1, "kappa": 1, "budget": 80, "unspent": 0, "effort": [10] * 8},
+}
+_SPARSE = {
+    "name": "sparse",
+    "in": "query",
+    "description": "Give the plan as `dwells`.",
+    "schema": {"type": "boolean", "default": False},
+}
+_ID = {
+    "name": "id",
+    "in": "path",
+    "required": True,
+    "schema": {"type": "string", "pattern": NAME_PATTERN, "examples": ["harbour"]},
+}
+
+
+def _content(model: Any, *media: str) -> dict[str, Any]:
+    if model is bytes:
+        return {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+    if model is str:
+        return {"text/plain": {"schema": {"type": "string"}}}
+    BODIES.add(model)
+    described = {"schema": {"$ref": f"#/components/schemas/{model.__name__}"}}
+    example = {"example": _EXAMPLES[model]} if model in _EXAMPLES else {}
+    first, *others = media or ("application/json", "application/msgpack")
+    return {first: described | example} | dict.fromkeys(others, described)
+
+
+def operation(
+    reply: Any, *, body: Any = None, created: bool = False, sparse: bool = False
+) -> dict[str, Any]:
+    """A route's documentation. The `sparse` routes read their own parameters, to save time."""
+    success = {"description": "Done."} | ({"content": _content(reply)} if reply else {})
+    refused = {"description": "Refused.", "content": _content(Problem, "application/problem+json")}
+    responses = {"200" if reply else "204": success, "4XX": refused, "503": refused}
+    if created:
+        responses["201"] = success | {"description": "Created."}
+    extra: dict[str, Any] = {"x-responses": responses}
+    if body is not None:
+        extra["requestBody"] = {"required": True, "content": _content(body)}
+    if sparse:
+        extra["parameters"] = [_ID, _SPARSE]
+    return {"openapi_extra": extra}

@@ -1,0 +1,119 @@
+"""The sensor's loop: frames in and results out, by HTTP or on a socket."""
+
+import time
+from contextlib import suppress
+
+from fastapi import APIRouter, Request, Response, WebSocket
+from starlette.websockets import WebSocketDisconnect
+
+from darap import InputError
+from darap_service import metrics, offload
+from darap_service.wire import encodings
+from darap_service.api import exchange, schemas, sockets
+from darap_service.wire.encodings import Decoder
+from darap_service.api.exchange import permit
+from darap_service.problems import REFUSALS, Problem
+from darap_service.scenes import views
+from darap_service.scenes.frames import Frame
+from darap_service.settings import FRAME_BYTES_PER_CELL, FRAME_OVERHEAD
+from darap_service.wiring import Service
+
+router = APIRouter(prefix="/v1/scenes/{id}", tags=["sensor"])
+
+_RESTARTING = 1012
+
+
+def _largest_frame(cells: int) -> int:
+    # Room for indented JSON, and for a frame of the wrong length to be told so.
+    return 4 * FRAME_BYTES_PER_CELL * cells + 16 * FRAME_OVERHEAD
+
+
+def _is_sparse(connection: Request | WebSocket) -> bool:
+    if not connection.scope["query_string"]:
+        return False
+    value = connection.query_params.get("sparse", "false").lower()
+    if value not in ("true", "false", "1", "0"):
+        raise InputError("must be true or false", "sparse")
+    return value in ("true", "1")
+
+
+def _frame(body: bytes, binary: bool, decoder: Decoder) -> Frame:
+    return Frame.parse(decoder.decode(body, binary))
+
+
+async def _answer(
+    service: Service, name: str, cells: int, body: bytes, encoding: tuple[bool, bool], sparse: bool
+) -> bytes:
+    """`encoding` says whether the frame is binary, and whether the result is to be."""
+    started = time.perf_counter()
+    # Three arrays, which may be nested in the grid's shape.
+    decoder = Decoder(6 * cells, service.settings.max_nesting)
+    heavy = encodings.is_heavy(len(body), encoding[0])
+    frame = await offload.run(heavy, _frame, body, encoding[0], decoder)
+    metrics.decode.observe(time.perf_counter() - started)
+    live = await service.stages.apply(name, frame)
+    started = time.perf_counter()
+    document = await offload.run(sparse and live.heavy, views.result, live, sparse)
+    result = await exchange.encoded(document, encoding[1], cells)
+    metrics.encode.observe(time.perf_counter() - started)
+    return result
+
+
+async def _cells(service: Service, name: str, size: int) -> int:
+    live = service.scenes.remembered(name)
+    # The scene may have been made again with more cells, so only Redis can justify a refusal.
+    if live is None or size > live.state.cells.size + FRAME_OVERHEAD:
+        live = await service.scenes.current(name)
+    return int(live.state.cells.shape[1])
+
+
+@router.post("/frames", **schemas.operation(schemas.Result, body=schemas.Frame, sparse=True))
+async def post_frame(request: Request) -> Response:
+    """Take a stage's measurements, and answer with its result and the next plan.
+
+    The last frame again, unchanged, gets the same result. Any other past stage gets 409, with
+    `expected_stage`. The WebSocket `/v1/scenes/{id}/sensor` takes and gives the same messages.
+    """
+    name = request.path_params["id"]
+    service, sparse = permit(request, "sense", name), _is_sparse(request)
+    encoding = exchange.sent_binary(request), exchange.wants_binary(request)
+    declared = exchange.header(request, b"content-length")
+    cells = await _cells(service, name, int(declared) if declared else 2**62)
+    body = await exchange.read_bytes(request, _largest_frame(cells))
+    return exchange.response(await _answer(service, name, cells, body, encoding, sparse), encoding[1])
+
+
+@router.get("/plan", **schemas.operation(schemas.Plan, sparse=True))
+async def get_plan(request: Request) -> Response:
+    """The plan that awaits its frame. A finished scene has none, and answers 409."""
+    name = request.path_params["id"]
+    service, sparse = permit(request, "read", name), _is_sparse(request)
+    live = await service.scenes.current(name)
+    plan = await offload.run(sparse and live.heavy, views.plan, live, sparse)
+    if plan is None:
+        detail = f"the scene finished at stage {live.header.stage}"
+        raise Problem(409, "finished", detail, expected_stage=None)
+    return await exchange.reply(request, plan, live.scene.grid.cells)
+
+
+@router.websocket("/sensor")
+async def sensor_socket(socket: WebSocket) -> None:
+    name = socket.path_params["id"]
+    service, sparse = permit(socket, "sense", name), _is_sparse(socket)
+    cells = (await service.scenes.current(name)).scene.grid.cells
+    await sockets.accept(socket, min(_largest_frame(cells), service.settings.max_body_bytes))
+    with suppress(WebSocketDisconnect):
+        while not sockets.mark_busy(socket.scope, False):
+            message = await socket.receive()
+            if message["type"] == "websocket.disconnect":
+                return
+            sockets.mark_busy(socket.scope, True)
+            binary = message.get("bytes") is not None
+            body = message["bytes"] if binary else message["text"].encode()
+            try:
+                service.rates.take(socket.scope["darap.caller"])
+                answer = await _answer(service, name, cells, body, (binary, binary), sparse)
+            except REFUSALS as error:  # the socket stays open, as a connection does after a 4xx
+                answer = exchange.refusal(Problem.of(error), binary)
+            await socket.send(exchange.socket_message(answer, binary))
+        await socket.close(_RESTARTING)

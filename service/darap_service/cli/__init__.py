@@ -1,0 +1,44 @@
+"""The `darap` command."""
+
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from darap import InputError
+from darap_service.cli import bounds, replay, scenes, serve, simulate, study, tables
+from darap_service.cli.output import errors
+from darap_service.client import ServiceError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (serve.serve, simulate.demo, simulate.simulate, replay.replay, study.study, bounds.bounds):
+    app.command()(command)
+app.add_typer(tables.app, name="tables")
+app.add_typer(scenes.app, name="scenes")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("darap"))
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
+) -> None:
+    """A real-time radar resource manager: measurement frames in, effort maps out."""
+
+
+def main() -> None:
+    # As Ctrl-C, so that whatever a command started is stopped.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.default_int_handler)
+    try:
+        app()
+    except (InputError, ServiceError, OSError) as error:
+        errors.print(f"darap: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

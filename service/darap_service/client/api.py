@@ -1,0 +1,121 @@
+"""The service's routes as methods."""
+
+import os
+import secrets
+from collections.abc import Generator, Iterator, Mapping
+from typing import Any, Self
+from urllib.parse import quote
+
+from darap import KappaTable, Plan, Scene
+from darap_service.client.results import Belief, read_belief, read_plan
+from darap_service.client.sensor import Sensor
+from darap_service.client.transport import Transport
+from darap_service.client.watching import watch
+
+Document = dict[str, Any]
+
+
+def _path(scene: str, part: str = "") -> str:
+    return f"/v1/scenes/{quote(scene, safe='')}{part}"
+
+
+class Client:
+    """A connection to a service. Refusals raise ServiceError.
+
+    token: by default, the variable DARAP_TOKEN.
+    timeout: seconds to wait for one reply.
+    patience: seconds to keep trying while the service is away or busy.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        token: str | None = None,
+        *,
+        timeout: float = 30.0,
+        patience: float = 30.0,
+    ) -> None:
+        self.url = url
+        self._transport = Transport(url, token or os.environ.get("DARAP_TOKEN"), timeout, patience)
+        self._request = self._transport.request
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def _document(self, method: str, path: str, body: Any = None, **query: Any) -> Document:
+        document: Document = self._request(method, path, body, **query)
+        return document
+
+    def create_scene(self, scene: Scene | Mapping[str, Any]) -> Document:
+        """Create the scene, or find it made already. Returns its resolved spec and status."""
+        spec = (scene if isinstance(scene, Scene) else Scene.parse(dict(scene))).as_data()
+        # Named here, so that a repeat after a lost reply does not make a second one.
+        spec["id"] = spec["id"] or f"scene-{secrets.token_hex(6)}"
+        return self._document("POST", "/v1/scenes", spec)
+
+    def sensor(self, scene: Scene | Mapping[str, Any] | str) -> Sensor:
+        """Join a scene's loop at the stage that it awaits: by its id, or by its spec."""
+        status = self.scene(scene) if isinstance(scene, str) else self.create_scene(scene)
+        return Sensor(self._transport, status)
+
+    def scene(self, scene: str) -> Document:
+        return self._document("GET", _path(scene))
+
+    def scenes(self) -> Iterator[Document]:
+        """A summary of every scene."""
+        after = ""
+        while after is not None:
+            page = self._document("GET", "/v1/scenes", after=after)
+            yield from page["scenes"]
+            after = page["next"]
+
+    def change_scene(self, scene: str, changes: Mapping[str, Any]) -> Document:
+        return self._document("PATCH", _path(scene), dict(changes))
+
+    def delete_scene(self, scene: str) -> None:
+        self._request("DELETE", _path(scene), done_if=404)
+
+    def plan(self, scene: str) -> Plan:
+        return read_plan(self._document("GET", _path(scene, "/plan")))
+
+    def belief(self, scene: str) -> Belief:
+        return read_belief(self._document("GET", _path(scene, "/belief")))
+
+    def tracks(self, scene: str) -> list[Document]:
+        return list(self._document("GET", _path(scene, "/tracks"))["tracks"])
+
+    def history(self, scene: str, after: int = 0) -> Iterator[Document]:
+        """The retained `stage` events, the oldest first."""
+        while after is not None:
+            page = self._document("GET", _path(scene, "/history"), after=after)
+            yield from page["stages"]
+            after = page["next"]
+
+    def watch(self, scene: str, after: int | None = None) -> Generator[Document]:
+        """The feed's events until the scene is deleted, across lost connections."""
+        return watch(self._transport, _path(scene, "/feed"), after)
+
+    def show_truth(self, scene: str, truth: Mapping[str, Any]) -> None:
+        """For simulators: what the console draws over a stage."""
+        self._request("PUT", _path(scene, "/truth"), dict(truth))
+
+    def backup(self, scene: str) -> bytes:
+        return bytes(self._request("GET", _path(scene, "/backup")))
+
+    def restore(self, scene: str, backup: bytes) -> None:
+        self._request("PUT", _path(scene, "/backup"), backup)
+
+    def tables(self) -> list[Document]:
+        return list(self._document("GET", "/v1/tables")["tables"])
+
+    def table(self, name: str) -> KappaTable:
+        return KappaTable.parse(self._document("GET", f"/v1/tables/{quote(name, safe='')}"))
+
+    def push_table(self, table: KappaTable, name: str | None = None) -> None:
+        self._request("PUT", f"/v1/tables/{quote(name or table.name, safe='')}", table.as_data())

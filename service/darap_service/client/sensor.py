@@ -1,0 +1,119 @@
+"""A front-end's side of the loop, which gets back in step by itself."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from darap import InputError, Plan
+from darap.arrays import Floats
+from darap.spec.fields import as_floats, as_mask, flatten
+from darap_service.client.results import Result, read_plan, read_result
+from darap_service.client.transport import ServiceError, Transport
+
+_REMEMBERED_BYTES, _REMEMBERED_FRAMES = 2**26, 10_000
+_RECOVERIES = 20
+
+Frame = dict[str, Any]
+
+
+class Sensor:
+    """Carry out `plan`, `send` what came of it, and repeat. Made by `Client.sensor`.
+
+    It remembers its recent frames. If the store falls back to an earlier stage, after a failover
+    or a power cut, it sends them again, so that the scene ends as if nothing had happened.
+    """
+
+    def __init__(self, transport: Transport, status: dict[str, Any]) -> None:
+        self.id: str = status["id"]
+        self._transport, self._path = transport, f"/v1/scenes/{self.id}"
+        self._generation, self._shape = status["generation"], tuple(status["shape"])
+        self._cells = int(np.prod(self._shape))
+        kept = min(max(_REMEMBERED_BYTES // (8 * self._cells), 2), _REMEMBERED_FRAMES)
+        self._sent: deque[Frame] = deque(maxlen=kept)
+        self.plan: Plan | None = self._fetch_plan()
+        """The plan that awaits its frame; None once the scene has finished."""
+
+    def send(
+        self,
+        measurements: ArrayLike | None,
+        *,
+        effort: ArrayLike | None = None,
+        stage: int | None = None,
+        next_budget: float | None = None,
+        next_observable: ArrayLike | None = None,
+    ) -> Result:
+        """Send one frame; the arguments are those of `Planner.step`.
+
+        A frame ahead of the plan is taken to have spent that plan, unless `effort` says otherwise.
+        After `Unreachable`, send the same frame again, or go on with a later `stage`.
+        """
+        plan = self.plan
+        if plan is None:
+            raise InputError("the scene has finished", "stage")
+        frame: Frame = {
+            "stage": plan.stage if stage is None else int(stage),
+            "measurements": None if measurements is None else self._own(measurements, "measurements"),
+            "follows": plan.stage - 1,
+            "generation": self._generation,
+        }
+        spent = plan.effort if effort is None else self._own(effort, "effort")
+        if effort is not None or (measurements is not None and frame["stage"] > plan.stage):
+            frame["effort"] = spent
+        if next_budget is not None or next_observable is not None:
+            mask = None if next_observable is None else self._own(as_mask(next_observable) * 1, "next.observable")
+            frame["next"] = {"budget": next_budget, "observable": mask}
+        complete = frame | {"effort": spent}
+        result = self._deliver(frame, complete)
+        self.plan = result.plan
+        if result.applied:
+            self._sent.append(complete)
+        return result
+
+    def _own(self, values: ArrayLike, field: str) -> Floats:
+        """A copy, since the caller may use its buffer again."""
+        own: Floats = flatten(as_floats(values, field), self._shape, self._cells, field).copy()
+        return own
+
+    def _deliver(self, frame: Frame, complete: Frame) -> Result:
+        queue, recoveries = [frame], 0
+        while True:
+            try:
+                answer = self._post(queue[0])
+            except ServiceError as error:
+                recoveries += 1
+                if error.code not in ("out-of-step", "finished") or recoveries > _RECOVERIES:
+                    raise
+                awaited = error.problem["expected_stage"]
+                if awaited is None or awaited > frame["stage"]:
+                    return Result(frame["stage"], True, 0.0, 0, [], self._fetch_plan(), False)
+                # They state their effort, since the plans that are made anew could differ.
+                queue = [sent for sent in self._sent if awaited <= sent["stage"] < frame["stage"]]
+                queue.append(complete)
+                queue[0] = queue[0] | {"follows": awaited - 1}
+            else:
+                queue.pop(0)
+                if not queue:
+                    return read_result(answer)
+
+    def _post(self, frame: Frame) -> Any:
+        """Crosses an outage longer than one frame may jump in several steps."""
+        while True:
+            try:
+                return self._transport.request("POST", f"{self._path}/frames", frame)
+            except ServiceError as error:
+                if error.problem.get("limit") != "max_stage_jump":
+                    raise
+                reached = frame["follows"] + error.problem["allowed"]
+            guards = {name: frame[name] for name in ("follows", "generation")}
+            self._post({"stage": reached, "measurements": None, **guards})
+            frame = frame | {"follows": reached}
+
+    def _fetch_plan(self) -> Plan | None:
+        try:
+            return read_plan(self._transport.request("GET", f"{self._path}/plan"))
+        except ServiceError as error:
+            if error.code != "finished":
+                raise
+            return None

@@ -1,0 +1,87 @@
+// The forms that steer a scene, and the regions drawn on its maps.
+
+import { request, scenePath } from "./api.js";
+import { setText } from "./dom.js";
+
+export class Controls {
+  #shownSpec = null;
+
+  /** `others` gives the scenes that must keep the same budget for a comparison to stay fair. */
+  constructor(parts, scene, viewport, others) {
+    Object.assign(this, { parts, scene });
+    const { budgetForm, policyForm, toolForm } = parts;
+    budgetForm.onsubmit = (event) => {
+      event.preventDefault();
+      const changes = { [budgetForm.unit.value]: budgetForm.amount.valueAsNumber };
+      this.#apply("The budget", () => Promise.all([scene, ...others()].map((each) => each.change(changes))));
+    };
+    budgetForm.unit.onchange = () => this.#showBudget();
+    policyForm.onsubmit = (event) => {
+      event.preventDefault();
+      const kind = policyForm.kind.value;
+      const policy = kind === "fixed" ? { kind, kappa: policyForm.kappa.valueAsNumber } : { kind };
+      this.#apply("The policy", () => scene.change({ policy }));
+    };
+    policyForm.kind.onchange = () => (policyForm.kappa.hidden = policyForm.kind.value !== "fixed");
+    toolForm.onchange = () => (viewport.drawing = toolForm.tool.value !== "pan");
+    toolForm.onsubmit = (event) => event.preventDefault();
+    parts.clear.onclick = () =>
+      this.#apply("Clearing the regions", () => scene.change({ constraints: { priority: null, observable: null } }));
+  }
+
+  /** Follow the spec, but never under the operator's fingers. */
+  show() {
+    const { spec } = this.scene;
+    const { budgetForm, policyForm } = this.parts;
+    if (spec === this.#shownSpec) return;
+    this.#shownSpec = spec;
+    if (!budgetForm.contains(document.activeElement)) this.#showBudget();
+    if (!policyForm.contains(document.activeElement)) {
+      policyForm.kind.value = spec.policy.kind;
+      if (typeof spec.policy.kappa === "number") policyForm.kappa.value = spec.policy.kappa;
+      policyForm.kind.onchange();
+    }
+  }
+
+  #showBudget() {
+    const { amount, unit } = this.parts.budgetForm;
+    if (this.scene.spec) amount.value = Number(this.scene.spec[unit.value].toPrecision(6));
+  }
+
+  drawRegion(plane, [[top, bottom], [left, right]]) {
+    const { toolForm } = this.parts;
+    const tool = toolForm.tool.value;
+    if (tool === "priority" && !toolForm.reportValidity()) return;
+    this.#apply("The region", async () => {
+      // Afresh, so that what another operator has just drawn stays.
+      const { shape, constraints } = await request(scenePath(this.scene.id));
+      const whole = (values) => (values.length ? values : Array(shape.reduce((a, b) => a * b)).fill(values));
+      const maps = {};
+      if (tool !== "blank") maps.priority = whole(constraints.priority);
+      if (tool !== "priority") maps.observable = whole(constraints.observable ?? true);
+      for (let row = top; row <= (plane.waterfall ? top : bottom); row++) {
+        for (let column = left; column <= right; column++) {
+          for (const cell of plane.cells(row % plane.rows.size, column % plane.columns.size)) {
+            if (maps.priority) maps.priority[cell] = tool === "erase" ? 1 : toolForm.weight.valueAsNumber;
+            if (maps.observable) maps.observable[cell] = tool === "erase";
+          }
+        }
+      }
+      if (maps.priority?.every((value) => value === 1)) maps.priority = null;
+      if (maps.observable?.every(Boolean)) maps.observable = null;
+      await this.scene.change({ constraints: maps });
+    });
+  }
+
+  async #apply(what, action) {
+    const { outcome } = this.parts;
+    try {
+      await action();
+      outcome.className = "";
+      setText(outcome, `${what} applies from the next plan.`);
+    } catch (error) {
+      outcome.className = "failed";
+      setText(outcome, `${what} was not applied: ${error.message}`);
+    }
+  }
+}

@@ -1,0 +1,1 @@
+"""The live feed: one reader for each watched scene, shared by all its watchers."""

@@ -1,0 +1,151 @@
+"""Create, change and delete scenes."""
+
+import secrets
+import time
+from dataclasses import replace
+from typing import Any
+
+from darap import InputError, KappaTable, Planner, Scene
+from darap_service import offload
+from darap_service.logs import fields, log
+from darap_service.problems import Problem, no_scene
+from darap_service.scenes import views
+from darap_service.scenes.admission import Admission
+from darap_service.scenes.directory import Directory
+from darap_service.scenes.live import ATTEMPTS, Live, LiveScenes, contended, entry
+from darap_service.scenes.tables import Tables
+from darap_service.store import records
+from darap_service.store.scenes import ABSENT
+
+_FIXED = ("id", "grid")
+_DECIDE_THE_TABLE = ("policy", "model", "filter", "horizon")
+
+
+class Lifecycle:
+    def __init__(
+        self, scenes: LiveScenes, admission: Admission, directory: Directory, tables: Tables
+    ) -> None:
+        self._scenes, self._admission = scenes, admission
+        self._directory, self._tables = directory, tables
+
+    async def create(self, scene: Scene) -> tuple[Live, bool]:
+        """The scene, and whether it is new."""
+        self._admission.check(scene)
+        name = scene.id or f"scene-{secrets.token_hex(6)}"
+        scene = scene.model_copy(update={"id": name})
+        origin = await offload.run(True, _fingerprint, scene)
+        for _ in range(ATTEMPTS):
+            if existing := await self._existing(name, origin):
+                return existing, False
+            table, generation = await self._tables.for_scene(scene), secrets.token_hex(6)
+            spec = await offload.run(True, records.seal_spec, scene, table)
+            async with self._admission.room_for_new(scene, generation, spec):
+                live = await offload.run(True, _opened, scene, table, spec, origin, generation)
+                entries = [entry(live.header, b"created")]
+                made = await self._scenes.commit(live, entries, cells=live.state.cells, spec=spec)
+            if made:
+                log.info("scene created", extra=fields(scene=name, cells=scene.grid.cells))
+                return made, True
+        raise contended()
+
+    async def _existing(self, name: str, origin: bytes) -> Live | None:
+        try:
+            live = await self._scenes.current(name)
+        except Problem as problem:
+            if problem.status == 404:
+                return None
+            raise
+        # A sensor that restarts posts its first spec again, though an operator has changed it.
+        if origin not in (live.header.origin, await offload.run(True, _fingerprint, live.scene)):
+            raise Problem(409, "exists", f"the scene {name} exists with another spec", field="id")
+        return live
+
+    async def change(self, name: str, changes: Any) -> Live:
+        if not isinstance(changes, dict) or not all(isinstance(key, str) for key in changes):
+            raise InputError("a change must be an object")
+        for _ in range(ATTEMPTS):
+            live = await self._scenes.current(name)
+            scene = await offload.run(True, _changed, live, changes)
+            if not changes:
+                return live
+            self._admission.check(scene)
+            table = live.planner.table
+            names_table = scene.policy.table is not None and "policy" not in changes
+            if not names_table and any(field in changes for field in _DECIDE_THE_TABLE):
+                table = await self._tables.for_scene(scene)
+            planner = await offload.run(True, Planner, scene, table)
+            spec = await offload.run(True, records.seal_spec, scene, table)
+            header = replace(
+                live.header,
+                sequence=live.header.sequence + 1,
+                spec=records.digest(spec),
+                changed=sorted(changes),
+            )
+            await self._admission.claim(name, header.generation, self._admission.size(scene, spec))
+            after = Live.of(name, live.version, header, live.state, planner)
+            if changed := await self._scenes.commit(after, [entry(header, b"changed")], spec=spec):
+                await self._admission.confirm(changed, spec)
+                log.info("scene changed", extra=fields(scene=name, changed=header.changed))
+                return changed
+        raise contended()
+
+    async def delete(self, name: str) -> None:
+        found = await self._scenes.store.delete(name)
+        self._scenes.forget(name)
+        await self._directory.forget(name)
+        if not found:
+            raise no_scene(name)
+        log.info("scene deleted", extra=fields(scene=name))
+
+
+def _fingerprint(scene: Scene) -> bytes:
+    """Fields that are unset or at their default are left out, so a later release can add more."""
+
+    def stated(data: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+        kept = {}
+        for name, value in sorted(data.items()):
+            if isinstance(value, dict):
+                if inner := stated(value, defaults.get(name, {})):
+                    kept[name] = inner
+            elif hasattr(value, "shape") or value != defaults.get(name):
+                kept[name] = value
+        return kept
+
+    data = views.resolved(scene) | {"snr_db": None}
+    return records.digest(records.seal(stated(data, Scene.parse({"grid": {"shape": [1]}}).as_data())))
+
+
+def _opened(scene: Scene, table: KappaTable | None, spec: bytes, origin: bytes, generation: str) -> Live:
+    planner = Planner(scene, table)
+    state = planner.start()
+    header = records.Header(
+        generation=generation,
+        sequence=1,
+        spec=records.digest(spec),
+        origin=origin,
+        frame=b"",
+        shape=list(scene.grid.shape),
+        time=time.time(),
+        interval=0.0,
+        missing_before=0,
+        listed=0,
+        changed=[],
+        **records.state_fields(state),
+    )
+    return Live.of(scene.id or "", ABSENT, header, state, planner)
+
+
+def _changed(live: Live, changes: dict[str, Any]) -> Scene:
+    before, stage = live.scene, live.header.stage
+    if live.header.finished:
+        detail = f"the scene finished at stage {stage}"
+        raise Problem(409, "finished", detail, expected_stage=None)
+    scene = before.changed(**changes)
+    for field in _FIXED:
+        if getattr(scene, field) != getattr(before, field):
+            raise InputError("cannot be changed; make a new scene", field)
+    if scene.model.measurement != before.model.measurement:
+        raise InputError("cannot be changed; make a new scene", "model.measurement")
+    if scene.horizon is not None and scene.horizon <= stage:
+        raise InputError(f"must be beyond stage {stage}, which is over", "horizon")
+    return scene

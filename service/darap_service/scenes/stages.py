@@ -1,0 +1,120 @@
+"""Apply a frame to a scene, exactly once: load, plan, commit."""
+
+import time
+from dataclasses import replace
+
+from darap import InputError
+from darap_service import metrics, offload
+from darap_service.problems import REFUSALS, Problem, over_limit
+from darap_service.scenes.frames import Frame
+from darap_service.scenes.live import ATTEMPTS, HEAVY_WORK, Live, LiveScenes, contended, entry
+from darap_service.store.records import Header, state_fields
+
+# Cells × moves that one frame's missing stages may cost: a few seconds.
+_JUMP_WORK = 2_000_000_000
+_SMOOTHING = 0.2
+
+
+class Stages:
+    def __init__(self, scenes: LiveScenes, max_stage_jump: int) -> None:
+        self._scenes, self._max_jump = scenes, max_stage_jump
+
+    async def apply(self, name: str, frame: Frame) -> Live:
+        """The scene after this frame, which has been applied now or was the last one before."""
+        started = time.perf_counter()
+        live = self._scenes.remembered(name)
+        for _ in range(ATTEMPTS):
+            # A remembered scene saves a read, since the commit checks it. No other answer may.
+            certain = live is None or frame.stage != live.header.stage + 1
+            if live is None or certain:
+                live = await self._scenes.current(name)
+            loaded = time.perf_counter()
+            try:
+                if self._is_repeat(live, frame):
+                    metrics.repeats.inc()
+                    return live
+                passes = frame.stage - live.header.stage + live.rollouts
+                after = await offload.run(live.work * passes > HEAVY_WORK, _advanced, live, frame)
+            except REFUSALS as refusal:
+                if not certain:
+                    live = None
+                    continue
+                if not isinstance(refusal, InputError) and refusal.status == 409:
+                    metrics.stage_conflicts.inc()
+                raise
+            computed = time.perf_counter()
+            header = after.header
+            entries = [entry(header, b"stage", header.finished)]
+            entries += [entry(header, b"finished")] * header.finished
+            if committed := await self._scenes.commit(after, entries, cells=after.state.cells):
+                metrics.load.observe(loaded - started)
+                metrics.compute.observe(computed - loaded)
+                metrics.commit.observe(time.perf_counter() - computed)
+                metrics.frames.inc()
+                if header.missing or header.missing_before:
+                    metrics.missing_stages.inc(header.missing + header.missing_before)
+                return committed
+            metrics.commit_conflicts.inc()
+            live, started = None, time.perf_counter()
+        raise contended()
+
+    def _is_repeat(self, live: Live, frame: Frame) -> bool:
+        """Raises if the frame is neither a repeat nor one that the scene can take now."""
+        header = live.header
+        jump = frame.stage - header.stage
+        if frame.generation not in (None, header.generation):
+            raise _conflict(header, "replaced", "the scene was deleted and made again")
+        if jump == 0 and frame.digest == header.frame:
+            return True
+        if header.finished:
+            raise _conflict(header, "finished", f"the scene finished at stage {header.stage}")
+        if jump <= 0:
+            raise _conflict(header, "out-of-step", f"stage {frame.stage} is over")
+        if frame.follows not in (None, header.stage):
+            raise _conflict(header, "out-of-step", f"the last stage was not {frame.follows}")
+        if jump > 1:
+            allowed = min(self._max_jump, max(16, _JUMP_WORK // live.work))
+            if frame.measurements is not None and frame.effort is None:
+                cause = f"stage {frame.stage} has no plan, so its frame must state its effort"
+                raise _conflict(header, "out-of-step", cause)
+            if jump > allowed:
+                what = f"stage: the frame jumps {jump} stages"
+                raise over_limit(422, what, "max_stage_jump", allowed, field="stage")
+        return False
+
+
+def _conflict(header: Header, code: str, cause: str) -> Problem:
+    expected = None if header.finished else header.stage + 1
+    detail = cause if expected is None else f"{cause}; the scene awaits stage {expected}"
+    return Problem(409, code, detail, field="stage", expected_stage=expected)
+
+
+def _advanced(live: Live, frame: Frame) -> Live:
+    before, planner = live.header, live.planner
+    state = planner.step(
+        live.state,
+        frame.measurements,
+        effort=frame.effort,
+        stage=frame.stage,
+        next_budget=frame.budget,
+        next_observable=frame.observable,
+    )
+    now, stages = time.time(), state.stage - before.stage
+    interval = max(now - before.time, 1e-6) / stages if before.stage else 0.0
+    if before.interval:
+        interval = before.interval + _SMOOTHING * (interval - before.interval)
+    header = Header(
+        generation=before.generation,
+        sequence=before.sequence + 1 + state.finished,
+        spec=before.spec,
+        origin=before.origin,
+        frame=frame.digest,
+        shape=before.shape,
+        time=now,
+        interval=interval,
+        missing_before=stages - 1,
+        listed=min(state.detection_count, planner.scene.tracking.max_detections),
+        changed=[],
+        **state_fields(state),
+    )
+    return replace(live, header=header, state=state)

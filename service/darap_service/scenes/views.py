@@ -1,0 +1,138 @@
+"""The documents that callers see, as plain data whose per-cell arrays are still NumPy's."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from darap import Scene
+from darap.kappa import library
+from darap.spec import Grid
+from darap.tracks import describe
+from darap_service.scenes.live import Live
+from darap_service.store.records import Header
+from darap_service.store.scenes import Entry
+
+Document = dict[str, Any]
+
+# A sensor is quiet once it has missed this many of its usual intervals, and this many seconds.
+_QUIET_INTERVALS, _QUIET_SECONDS = 5, 3.0
+
+
+def quiet_after(header: Header) -> float:
+    return max(_QUIET_SECONDS, _QUIET_INTERVALS * header.interval)
+
+
+def summary(name: str, header: Header) -> Document:
+    idle = max(time.time() - header.time, 0.0)
+    live = header.stage > 0 and idle < quiet_after(header)
+    return {
+        "id": name,
+        "status": "finished" if header.finished else "live" if live else "stale",
+        "generation": header.generation,
+        "shape": header.shape,
+        "stage": header.stage,
+        "finished": header.finished,
+        "rate": 1 / header.interval if live and header.interval else 0.0,
+        "idle": idle,
+        "quiet_after": quiet_after(header),
+        "expected_targets": header.expected_targets,
+        "detection_count": header.detection_count,
+    }
+
+
+def resolved(scene: Scene) -> Document:
+    """The spec with every derived value filled in."""
+    data = scene.as_data()
+    data["model"]["birth"] = scene.births
+    data["budget"] = scene.stage_budget
+    if scene.snr_db is None:
+        data["snr_db"] = round(scene.snr_at(scene.stage_budget), 12)
+    return data
+
+
+def scene(live: Live, *, maps: bool = True) -> Document:
+    """Without `maps`, the word "map" stands for each per-cell array."""
+    document, table = resolved(live.scene), live.planner.table
+    document["policy"] = {k: v for k, v in document["policy"].items() if v is not None}
+    if not maps:
+        for part in ("model", "constraints"):
+            section = document[part].items()
+            document[part] = {k: "map" if isinstance(v, np.ndarray) else v for k, v in section}
+    fit = table and {"name": table.name, "method": table.method, **vars(library.fit(table, live.scene))}
+    return {**document, **summary(live.name, live.header), "table": fit}
+
+
+def plan(live: Live, sparse: bool) -> Document | None:
+    state = live.state
+    if state.finished:
+        return None
+    document: Document = {
+        "stage": state.stage + 1,
+        "kappa": state.kappa,
+        "budget": state.budget,
+        "unspent": state.unspent,
+    }
+    effort = state.cells[3]
+    if sparse:
+        cells = np.flatnonzero(effort)
+        document["dwells"] = {"cell": cells, "effort": effort[cells]}
+    else:
+        document["effort"] = effort
+    return document
+
+
+def belief(live: Live) -> Document:
+    state = live.state
+    rows = {"probability": state.probability, "mean": state.mean, "variance": state.variance}
+    return {"stage": state.stage, **rows}
+
+
+def _outcome(header: Header, detections: list[Document]) -> Document:
+    return {
+        "stage": header.stage,
+        "missing": header.missing,
+        "missing_before": header.missing_before,
+        "expected_targets": header.expected_targets,
+        "detection_count": header.detection_count,
+        "detections": detections,
+    }
+
+
+def result(live: Live, sparse: bool) -> Document:
+    header = live.header
+    document = _outcome(header, describe(live.scene.grid, live.state.tracks[: header.listed]))
+    document["plan"] = plan(live, sparse)
+    return document
+
+
+def tracks(grid: Grid, header: Header) -> list[Document]:
+    records = header.track_records()
+    pairs = zip(describe(grid, records), records["unseen"].tolist(), strict=True)
+    return [track | {"unseen": unseen} for track, unseen in pairs]
+
+
+def stage_report(grid: Grid, header: Header) -> Document:
+    """What the feed says of a stage. `kappa` and `budget` are those of the plan that follows it."""
+    every = tracks(grid, header)
+    return {
+        **_outcome(header, describe(grid, header.track_records()[: header.listed])),
+        "coasting": every[header.listed :],
+        "time": header.time,
+        "quiet_after": quiet_after(header),
+        "kappa": None if header.finished else header.kappa,
+        "budget": None if header.finished else header.budget,
+    }
+
+
+def cursor(header: Header, id: bytes) -> str:
+    return f"{header.generation}-{id.decode()}"
+
+
+def event(grid: Grid, entry: Entry, header: Header) -> Document:
+    document = {"type": entry.type.decode(), "stage": header.stage, "cursor": cursor(header, entry.id)}
+    if entry.type == b"stage":
+        document |= stage_report(grid, header)
+    elif entry.type == b"changed":
+        document["changed"] = header.changed
+    return document

@@ -1,0 +1,77 @@
+"""Everything that can be set on a service: a flag of `darap serve` and a DARAP_ variable each."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+# The longest JSON for a cell's return, effort and visibility, and room for all else in a frame.
+FRAME_BYTES_PER_CELL, FRAME_OVERHEAD = 64, 2**16
+_CELLS = 2**22
+
+
+def _data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "darap"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="DARAP_", env_ignore_empty=True, use_attribute_docstrings=True
+    )
+
+    host: str = "127.0.0.1"
+    """The address to listen on."""
+    port: int = Field(8000, ge=0, le=65535)
+    """The port to listen on; 0 takes a free one."""
+    workers: int = Field(1, ge=1)
+    """Processes that serve requests."""
+    data_dir: Path = Field(default_factory=_data_dir)
+    """Where the embedded server keeps the scenes; by default ~/.local/share/darap."""
+    persistence: Literal["always", "second", "none"] = "second"
+    """When the embedded server's log reaches the disk."""
+    redis_url: str | None = Field(None, repr=False)
+    """An outside Redis, in place of the embedded server."""
+    redis_timeout: float = Field(2.0, gt=0)
+    """Seconds to wait for Redis before answering 503."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """The least severe log lines to write."""
+
+    tokens: str | None = Field(None, repr=False)
+    """Bearer tokens as ROLE:SECRET[:SCENE,...], with spaces between. Prefer the variable."""
+    tokens_file: Path | None = None
+    """A file of such tokens, one a line."""
+    allow_open: bool = False
+    """Listen beyond loopback although there are no tokens."""
+    allowed_hosts: str = ""
+    """Further names by which a service without tokens may be called, with commas between."""
+
+    max_cells: int = Field(_CELLS, ge=1)
+    """Cells in a scene."""
+    max_neighbours: int = Field(128, ge=0)
+    """Neighbours of a cell."""
+    max_scratch_bytes: int = Field(2**28, ge=1)
+    """A filter's working memory, which grows with the reach."""
+    max_scenes: int = Field(10_000, ge=1)
+    """Scenes in the store."""
+    max_stored_bytes: int = Field(2**33, ge=1)
+    """Bytes that all scenes may take in the store, their full histories included."""
+    max_body_bytes: int = Field(_CELLS * FRAME_BYTES_PER_CELL + FRAME_OVERHEAD, ge=1)
+    """A request body or a WebSocket message."""
+    max_nesting: int = Field(8, ge=5)
+    """Levels of arrays and objects in a body."""
+    max_stage_jump: int = Field(10_000, ge=1)
+    """Stages that one frame may advance."""
+    max_watchers: int = Field(1000, ge=0)
+    """Feed sockets on each worker."""
+    max_request_rate: float = Field(20_000, gt=0)
+    """Requests and frames a second, for each token or address on each worker."""
+    max_rollout_work: int = Field(200_000_000, ge=0)
+    """Cells × moves × simulated stages in one plan of an online rollout."""
+    history: int = Field(1000, ge=2)
+    """Feed events kept for each scene."""
+    cache_bytes: int = Field(2**30, ge=0)
+    """Memory in which each worker keeps recent scenes."""
+    expire_after: int | None = Field(None, ge=1, le=10**9)
+    """Seconds after which an idle scene is deleted, unless it sets its own."""

@@ -1,0 +1,1 @@
+"""Everything that knows Redis: connections, keys, scripts, the stored format, our own server."""

@@ -1,0 +1,121 @@
+"""One way to call Redis, whether it is a single server, behind Sentinel, or a cluster."""
+
+import asyncio
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+from redis import exceptions
+from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster, Sentinel
+from redis.asyncio.cluster import ClusterNode
+from redis.asyncio.connection import parse_url
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from darap.errors import InputError
+from darap_service.logs import fields, log, masked
+from darap_service.problems import damaged, unavailable
+
+CONNECTIONS = 16
+_SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
+
+
+class Script:
+    def __init__(self, source: str) -> None:
+        self.source, self.sha = source, hashlib.sha1(source.encode()).hexdigest()
+
+
+def _addresses(netloc: str, default_port: int) -> list[tuple[str, int]]:
+    parts = [urlsplit(f"//{address}") for address in netloc.rpartition("@")[2].split(",")]
+    return [(part.hostname or "localhost", part.port or default_port) for part in parts]
+
+
+def _client(url: str, timeout: float) -> Any:
+    parts = urlsplit(url)
+    scheme, _, topology = parts.scheme.partition("+")
+    # The library's own retries are off: `Connection.call` decides what is tried again.
+    options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
+    if not topology:
+        # Its socket timeout costs a task for each command; `call` has a cheaper one.
+        pool = BlockingConnectionPool.from_url(
+            url, max_connections=CONNECTIONS, timeout=None, socket_timeout=None, **options
+        )
+        return Redis.from_pool(pool)
+    credentials = parts.netloc.rpartition("@")[0]
+    name, _, database = parts.path.strip("/").partition("/")
+    options |= parse_url(f"{scheme}://{credentials}@host?{parts.query}")
+    del options["host"]
+    options["ssl"] = options.pop("connection_class", None) is not None
+    # Here it must notice a hung server by itself, to go and look for the new primary.
+    options["socket_timeout"] = options["socket_connect_timeout"] = 0.75 * timeout
+    if topology == "cluster":
+        nodes = [ClusterNode(*address) for address in _addresses(parts.netloc, 6379)]
+        return RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
+    if topology != "sentinel" or not name:
+        raise ValueError
+    options.pop("sentinel_password", None)
+    asking = {key: value for key, value in options.items() if key not in ("username", "password")}
+    asking["password"] = parse_qs(parts.query).get("sentinel_password", [None])[0]
+    sentinel: Any = Sentinel
+    watchers = sentinel(_addresses(parts.netloc, 26379), sentinel_kwargs=asking)
+    return watchers.master_for(name, db=int(database or 0), **options)
+
+
+class Connection:
+    """Every failure of Redis leaves here as a Problem. Callers' commands must be idempotent."""
+
+    def __init__(self, url: str, timeout: float) -> None:
+        try:
+            self._redis = _client(url, timeout)
+        except (ValueError, TypeError, exceptions.RedisClusterException):
+            cause = f"is not a usable URL. It starts with {_SCHEMES}; Sentinel's ends in /NAME"
+            raise InputError(cause, "redis_url") from None
+        self._timeout, self._url = timeout, masked(url)
+        self._turns = asyncio.Semaphore(CONNECTIONS)
+        self._healthy = True
+
+    async def call(self, *command: Any) -> Any:
+        try:
+            async with asyncio.timeout(self._timeout), self._turns:
+                try:
+                    reply = await self._redis.execute_command(*command)
+                except exceptions.ConnectionError:  # often only a connection that had gone stale
+                    reply = await self._redis.execute_command(*command)
+        except exceptions.NoScriptError:
+            raise
+        except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
+            raise self._explained(error) from None
+        if not self._healthy:
+            self._healthy = True
+            log.info("Redis answers again", extra=fields(redis=self._url))
+        return reply
+
+    async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
+        try:
+            return await self.call("EVALSHA", script.sha, len(keys), *keys, *arguments)
+        except exceptions.NoScriptError:  # EVAL loads it on just the node that needs it
+            return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
+
+    def _explained(self, error: Exception) -> Exception:
+        if "WRONGTYPE" in str(error) or "specified in XADD" in str(error):
+            return damaged("one of its keys was changed from outside")
+        if isinstance(error, exceptions.OutOfMemoryError) or "maxmemory" in str(error):
+            cause = "Redis is out of memory"
+        elif isinstance(error, exceptions.AuthenticationError):
+            cause = "Redis refused the service's credentials"
+        elif isinstance(error, TimeoutError | exceptions.TimeoutError):
+            cause = "Redis did not answer in time"
+        else:
+            cause = "Redis is not available"
+        if self._healthy:
+            self._healthy = False
+            log.warning(cause, extra=fields(redis=self._url, error=str(error)[:300]))
+        return unavailable(cause)
+
+    async def probe(self) -> None:
+        """A write, since a full or read-only server still answers a ping."""
+        await self.call("SET", "darap:probe", 1, "PX", 1000)
+
+    async def close(self) -> None:
+        await self._redis.aclose()

@@ -1,0 +1,140 @@
+"""A scene's keys. They share one hash tag, so that one script can change them all in a cluster.
+
+    darap:{ID}:state   hash: `version`, `header`, and the arrays in chunks `0`, `1`, …
+    darap:{ID}:spec    the spec and the scene's own copy of its κ table
+    darap:{ID}:feed    stream: ids are STAGE-SEQUENCE, the one field is TYPE → header
+"""
+
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from darap.arrays import Floats
+from darap_service.problems import Problem, damaged
+from darap_service.store import scripts
+from darap_service.store.connection import Connection
+from darap_service.store.records import raw
+
+# Redis serves other scenes between chunks, so one chunk is the longest that a large scene stalls them.
+CHUNK_BYTES = 2**18
+HISTORY_BYTES = 2**19
+_STAGING_SECONDS, _TRUTH_SECONDS, _TRUTH_SLOTS = 30, 600, 32
+ABSENT = b""
+
+
+class Entry(NamedTuple):
+    id: bytes
+    type: bytes
+    record: bytes
+    """Empty, in a commit, for the header that is being committed."""
+
+
+class Stored(NamedTuple):
+    version: bytes
+    header: bytes | None
+    chunks: list[bytes]
+
+
+def _key(name: str, part: str) -> str:
+    return f"darap:{{{name}}}:{part}"
+
+
+class SceneStore:
+    def __init__(self, connection: Connection, history: int) -> None:
+        self._redis, self._history = connection, history
+
+    def history_bytes(self) -> int:
+        """About the most that one scene's feed takes."""
+        return HISTORY_BYTES * max(1, self._history // 125)
+
+    async def version(self, name: str) -> bytes:
+        """A token that is new with every commit. Unlike a counter, it cannot recur after a rollback."""
+        return await self._redis.call("HGET", _key(name, "state"), "version") or ABSENT
+
+    async def header(self, name: str) -> bytes | None:
+        record: bytes | None = await self._redis.call("HGET", _key(name, "state"), "header")
+        return record
+
+    async def state(self, name: str) -> Stored | None:
+        found = await self._redis.call("HGETALL", _key(name, "state"))
+        if not found:
+            return None
+        if b"version" not in found:
+            raise damaged("its version is missing")
+        chunks = [found.get(b"%d" % index, b"") for index in range(len(found) - 2)]
+        return Stored(found[b"version"], found.get(b"header"), chunks)
+
+    async def spec(self, name: str) -> bytes | None:
+        record: bytes | None = await self._redis.call("GET", _key(name, "spec"))
+        return record
+
+    async def commit(
+        self,
+        name: str,
+        expected: bytes,
+        header: bytes,
+        entries: Sequence[Entry],
+        expire_after: int | None,
+        *,
+        cells: Floats | None = None,
+        spec: bytes = b"",
+    ) -> bytes | None:
+        """Write all of it if the version is still `expected`. Returns the new one, or else None."""
+        version = secrets.token_hex(8)
+        keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
+        data, chunks = b"" if cells is None else raw(cells), 0
+        done = False
+        try:
+            if len(data) > CHUNK_BYTES:  # Lua would copy it, with the server standing still
+                keys.append(_key(name, f"staged:{version}"))
+                chunks, data = await self._stage(keys[3], data), b""
+            kept = max(2, min(self._history, self.history_bytes() // len(header)))
+            done = await self._redis.run(
+                scripts.COMMIT, keys, expected, version, header, spec, data, chunks, kept,
+                expire_after or 0, *(part for entry in entries for part in entry),
+            )  # fmt: skip
+        except Problem as problem:
+            if "in time" in problem.detail:  # a hung Redis would hang the clean-up too
+                keys = keys[:3]
+            raise
+        finally:
+            if not done and len(keys) > 3:
+                with suppress(Problem):  # it expires anyway
+                    await self._redis.call("UNLINK", keys[3])
+        return version.encode() if done else None
+
+    async def _stage(self, key: str, data: bytes | memoryview) -> int:
+        starts = range(0, len(data), CHUNK_BYTES)
+        # A placeholder sets the expiry first, so that a crash leaves nothing for ever.
+        await self._redis.run(scripts.PUT_EXPIRING, [key], 0, b"", _STAGING_SECONDS)
+        for index, start in enumerate(starts):
+            await self._redis.call("HSET", key, index, data[start : start + CHUNK_BYTES])
+        return len(starts)
+
+    async def delete(self, name: str) -> bool:
+        keys = [_key(name, part) for part in ("state", "spec", "feed", "farewell", "truth")]
+        return bool(await self._redis.run(scripts.DELETE, keys))
+
+    async def entries(
+        self, name: str, start: bytes, count: int, *, deleted: bool = False
+    ) -> list[Entry]:
+        """Feed entries from the id `start` on; `deleted` reads what a deleted scene left."""
+        key = _key(name, "farewell" if deleted else "feed")
+        return _entries(await self._redis.call("XRANGE", key, start, "+", "COUNT", count))
+
+    async def last_entries(self, name: str, end: bytes, count: int) -> list[Entry]:
+        found = await self._redis.call("XREVRANGE", _key(name, "feed"), end, "-", "COUNT", count)
+        return _entries(found[::-1])
+
+    async def put_truth(self, name: str, stage: int, record: bytes) -> None:
+        slot = stage % _TRUTH_SLOTS
+        await self._redis.run(scripts.PUT_EXPIRING, [_key(name, "truth")], slot, record, _TRUTH_SECONDS)
+
+    async def truth(self, name: str, stage: int) -> bytes | None:
+        record: bytes | None = await self._redis.call("HGET", _key(name, "truth"), stage % _TRUTH_SLOTS)
+        return record
+
+
+def _entries(found: list[tuple[bytes, dict[bytes, bytes]]]) -> list[Entry]:
+    return [Entry(id, *next(iter(fields.items()))) for id, fields in found]

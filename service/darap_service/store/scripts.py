@@ -1,0 +1,100 @@
+"""The Lua that makes each change to a scene atomic. Running one twice does no harm."""
+
+from darap_service.store.connection import Script
+
+COMMIT = Script("""
+local state, spec, feed, staged = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local expected, version, header, new_spec = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local cells, chunks, history, expiry = ARGV[5], tonumber(ARGV[6]), ARGV[7], ARGV[8]
+
+local current = redis.call('HGET', state, 'version') or ''
+if current == version then return 1 end
+if current ~= expected then return 0 end
+if chunks > 0 and redis.call('HLEN', staged) ~= chunks then return 0 end
+
+-- A full Redis refuses only a script's first write, so that one must need memory. What else
+-- can fail (a key of the wrong type) fails before the state is touched.
+if expected == '' then
+  redis.call('SET', spec, new_spec)
+  redis.call('UNLINK', state, feed)
+end
+for i = 9, #ARGV, 3 do
+  local record = ARGV[i + 2] == '' and header or ARGV[i + 2]
+  redis.call('XADD', feed, 'MAXLEN', history, ARGV[i], ARGV[i + 1], record)
+end
+if chunks > 0 then
+  redis.call('UNLINK', state)
+  redis.call('RENAME', staged, state)
+  redis.call('PERSIST', state)
+end
+if cells == '' then
+  redis.call('HSET', state, 'version', version, 'header', header)
+else
+  redis.call('HSET', state, 'version', version, 'header', header, '0', cells)
+end
+if new_spec ~= '' and expected ~= '' then redis.call('SET', spec, new_spec) end
+for _, key in ipairs({state, spec, feed}) do
+  if expiry ~= '0' then
+    redis.call('EXPIRE', key, expiry)
+  elseif new_spec ~= '' then
+    redis.call('PERSIST', key)
+  end
+end
+return 1
+""")
+
+# The feed lingers under another name, so that watchers can read its last events.
+DELETE = Script("""
+local state, spec, feed, farewell, truth = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
+local found = redis.call('UNLINK', state, spec, truth)
+if redis.call('EXISTS', feed) == 1 then
+  redis.call('RENAME', feed, farewell)
+  redis.call('EXPIRE', farewell, 5)
+end
+return found
+""")
+
+# An entry is "ID GENERATION". Its claim is "BYTES DEADLINE"; the deadline is 0 once the scene exists.
+CLAIM = Script("""
+local entries, claims = KEYS[1], KEYS[2]
+local entry, bytes, grace = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+local most_scenes, most_bytes = tonumber(ARGV[4]), tonumber(ARGV[5])
+
+local before = redis.call('HGET', claims, entry)
+local growth = bytes - (before and tonumber(string.match(before, '%d+')) or 0)
+if most_scenes > 0 then
+  if not before and redis.call('ZCARD', entries) >= most_scenes then return 'max_scenes' end
+  local total = tonumber(redis.call('HGET', claims, '') or 0)
+  if growth > 0 and total + growth > most_bytes then return 'max_stored_bytes' end
+end
+local deadline = grace > 0 and redis.call('TIME')[1] + grace or 0
+redis.call('HSET', claims, entry, string.format('%d %d', bytes, deadline))
+redis.call('HINCRBY', claims, '', string.format('%d', growth))
+redis.call('ZADD', entries, 0, entry)
+return ''
+""")
+
+RELEASE = Script("""
+local entries, claims, entry, forced = KEYS[1], KEYS[2], ARGV[1], ARGV[2] == '1'
+local bytes, deadline = string.match(redis.call('HGET', claims, entry) or '0 0', '(%d+) (%d+)')
+if not forced and tonumber(deadline) > tonumber(redis.call('TIME')[1]) then return 0 end
+-- Removal comes first, since a full Redis allows a script that starts with one.
+if redis.call('ZREM', entries, entry) == 0 then return 0 end
+redis.call('HDEL', claims, entry)
+redis.call('HINCRBY', claims, '', string.format('%d', 0 - bytes))
+return 1
+""")
+
+PUT_TABLE = Script("""
+local tables, name, most = KEYS[1], ARGV[1], tonumber(ARGV[3])
+if redis.call('HEXISTS', tables, name) == 0 and redis.call('HLEN', tables) >= most then
+  return -1
+end
+return redis.call('HSET', tables, name, ARGV[2])
+""")
+
+# Hashes that must never be left without an expiry: staged chunks, and a simulator's truth.
+PUT_EXPIRING = Script("""
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[2])
+redis.call('EXPIRE', KEYS[1], ARGV[3])
+""")

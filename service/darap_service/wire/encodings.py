@@ -1,0 +1,154 @@
+"""JSON and MessagePack, in and out. A body is sized up before it is parsed."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import msgpack
+import orjson
+
+from darap import InputError
+from darap.files import text
+from darap.files.documents import parse_json
+from darap_service.wire import json_arrays
+from darap_service.problems import Problem, over_limit
+from darap_service.store.records import array_bytes
+
+JSON, MSGPACK = "application/json", "application/msgpack"
+_MSGPACK_TYPES = {MSGPACK, "application/x-msgpack", "application/vnd.msgpack"}
+# curl labels every -d body as a form.
+_JSON_TYPES = {JSON, "application/merge-patch+json", "application/x-www-form-urlencoded", ""}
+
+# Bytes that take as long to parse as a hop to a thread.
+HEAVY_JSON, HEAVY_MSGPACK = 2**16, 2**20
+_MOST_OBJECTS, _MOST_FIELDS = 64, 64
+# Values beyond the per-cell arrays: a κ list, say.
+_SPARE_VALUES = 2**16
+_QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?)")
+
+
+def is_binary(content_type: str) -> bool:
+    kind = content_type.partition(";")[0].strip().lower()
+    if kind not in _MSGPACK_TYPES and kind not in _JSON_TYPES:
+        raise Problem(415, "media-type", f"the Content-Type must be {JSON} or {MSGPACK}")
+    return kind in _MSGPACK_TYPES
+
+
+def wants_binary(accept: str, sent_binary: bool) -> bool:
+    """By Accept; where that leaves it open, as the request was encoded."""
+    if accept in (MSGPACK, JSON, "*/*", ""):
+        return accept == MSGPACK or (sent_binary and accept != JSON)
+    liking = {True: 0.0, False: 0.0}
+    for offer in accept.lower().split(","):
+        kind, quality = offer.partition(";")[0].strip(), _QUALITY.search(offer)
+        if kind == JSON or kind in _MSGPACK_TYPES:
+            liking[kind != JSON] = float(quality[1]) if quality else 1.0
+    return sent_binary if liking[True] == liking[False] else liking[True] > liking[False]
+
+
+def encode(document: Any, binary: bool, cells: int = 0) -> bytes:
+    if not binary:
+        return json_arrays.dumps(document)
+    packed: bytes = msgpack.packb(document, default=array_bytes, buf_size=4 * cells + 2**16)
+    return packed
+
+
+def is_heavy(size: int, binary: bool) -> bool:
+    return size > (HEAVY_MSGPACK if binary else HEAVY_JSON)
+
+
+def _broken(cause: str) -> Problem:
+    return Problem(400, "broken-body", cause)
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """For bodies that hold at most `cells` per-cell values in all."""
+
+    cells: int
+    max_nesting: int
+
+    def decode(self, body: bytes, binary: bool) -> Any:
+        if not body:
+            raise _broken("the body is empty")
+        return self._from_msgpack(body) if binary else self._from_json(body)
+
+    def _check_counts(self, values: int, arrays: int, objects: int) -> None:
+        most = self.cells + _SPARE_VALUES
+        if values > most or arrays > most // 2 or objects > _MOST_OBJECTS:
+            detail = "the body holds more values, arrays or objects than a valid one can"
+            raise Problem(413, "too-many-values", detail)
+
+    def _too_deep(self) -> Problem:
+        return over_limit(400, "the body is nested too deeply", "max_nesting", self.max_nesting)
+
+    def _check_nesting(self, data: Any) -> None:
+        level = [data]
+        for _ in range(self.max_nesting + 1):
+            inner = [x.values() if type(x) is dict else x for x in level if type(x) in (dict, list)]
+            if not inner:
+                return
+            level = [x for items in inner if {dict, list} & set(map(type, items)) for x in items]
+        raise self._too_deep()
+
+    def _from_json(self, body: bytes) -> Any:
+        if re.match(rb'\s*(?:(?:\[|\{\s*"\w*"\s*:)\s*){%d}' % (self.max_nesting + 1), body):
+            raise self._too_deep()
+        arrays, objects = _count(body, b"["), _count(body, b"{")
+        self._check_counts(_count(body, b","), arrays, objects)
+        try:
+            data = json_arrays.loads(body) if len(body) > HEAVY_JSON else orjson.loads(body)
+            plain = len(body) > HEAVY_JSON or body.count(b'":') <= _count_fields(data)
+        except ValueError:
+            plain = False
+        if not plain:  # another encoding, NaN, a field given twice, or a fault to be named
+            try:
+                data = parse_json(text.decode(body))
+            except InputError as error:
+                raise _broken(str(error)) from None
+        if arrays + objects > self.max_nesting:
+            self._check_nesting(data)
+        return data
+
+    def _from_msgpack(self, body: bytes) -> Any:
+        values = arrays = objects = 0
+
+        def counted(container: Any) -> Any:
+            nonlocal values, arrays, objects
+            values += len(container)
+            arrays, objects = arrays + (type(container) is list), objects + (type(container) is dict)
+            self._check_counts(values, arrays, objects)
+            return container
+
+        options = {"object_hook": counted, "list_hook": counted, "max_map_len": _MOST_FIELDS}
+        try:
+            try:
+                data = msgpack.unpackb(body, max_array_len=_MOST_FIELDS, **options)
+            except ValueError:
+                # A header can claim a long array that is not there, so walk the body first.
+                walker = msgpack.Unpacker(max_buffer_size=len(body))
+                walker.feed(body)
+                walker.skip()
+                values = arrays = objects = 0
+                data = msgpack.unpackb(body, max_array_len=self.cells + _SPARE_VALUES, **options)
+        except msgpack.StackError:
+            raise self._too_deep() from None
+        except msgpack.ExtraData:
+            raise _broken("broken MessagePack: more follows the first value") from None
+        except (ValueError, OverflowError, msgpack.UnpackException) as error:
+            raise _broken(f"broken MessagePack: {str(error)[:80] or 'an unknown type'}") from None
+        if arrays + objects > self.max_nesting:
+            self._check_nesting(data)
+        return data
+
+
+def _count(body: bytes, mark: bytes) -> int:
+    """In steps, so that other threads get their turn."""
+    step = 2**19
+    return sum(body.count(mark, start, start + step) for start in range(0, len(body), step))
+
+
+def _count_fields(data: Any, levels: int = 3) -> int:
+    if type(data) is not dict or not levels:
+        return 0
+    return len(data) + sum(_count_fields(value, levels - 1) for value in data.values())

@@ -1,0 +1,77 @@
+"""Large JSON arrays, read and written piece by piece.
+
+A JSON library holds the GIL for a whole call, even on a thread, and makes an object of every
+number. In pieces, a million cells neither stall the event loop nor fill the memory.
+"""
+
+import re
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from darap.arrays import Floats
+from darap.spec.fields import as_floats
+
+_PIECE_BYTES, _PIECE_CELLS = 2**16, 2**13
+_PER_CELL = re.compile(
+    rb'"(measurements|effort|observable|prior|noise_variance|m(?:in|ax)_effort|priority)"\s*:\s*'
+    rb"((?:\[\s*){1,3})"
+)
+
+
+def _pieces(body: bytes, start: int, end: int, depth: int) -> Iterator[bytes]:
+    """The array body[start:end] as shorter arrays, cut between its outermost items."""
+    between = re.compile(rb"\]\s*" * (depth - 1) + b",")
+    start += 1
+    while cut := between.search(body, min(start + _PIECE_BYTES, end), end):
+        yield b"[%s]" % body[start : cut.end() - 1]
+        start = cut.end()
+    yield b"[" + body[start:end]
+
+
+def _array(body: bytes, start: int, end: int, depth: int, flags: bool) -> Floats:
+    parts = [as_floats(orjson.loads(p), flags=flags) for p in _pieces(body, start, end, depth)]
+    if not all(part.size for part in parts):
+        raise ValueError("a stray comma")
+    return np.concatenate(parts)
+
+
+def loads(body: bytes) -> Any:
+    """Like orjson's, with the long per-cell arrays in NumPy. Any fault is a bare ValueError."""
+    arrays: dict[str, Floats] = {}
+    outline, done, position = [], 0, 0
+    while found := _PER_CELL.search(body, position):
+        start = found.start(2)
+        # Numbers hold no quote and no brace, so the array ends before the next of either.
+        stop = min((i for i in (body.find(b'"', start), body.find(b"}", start)) if i > 0), default=0)
+        end = body.rfind(b"]", start, stop) + 1
+        position = max(end, found.end())
+        if end - start > _PIECE_BYTES:
+            key = secrets.token_hex(12)
+            arrays[key] = _array(body, start, end, found[2].count(b"["), found[1] == b"observable")
+            outline += [body[done:start], b'"%s"' % key.encode()]
+            done = end
+    return _filled(orjson.loads(b"".join([*outline, body[done:]])), arrays, 3)
+
+
+def _filled(value: Any, arrays: dict[str, Floats], levels: int) -> Any:
+    if isinstance(value, dict) and levels:
+        return {name: _filled(item, arrays, levels - 1) for name, item in value.items()}
+    return arrays.get(value, value) if isinstance(value, str) else value
+
+
+def _default(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"cannot encode {type(value).__name__}")
+    pieces = [
+        orjson.dumps(value[start : start + _PIECE_CELLS], option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+        for start in range(0, len(value), _PIECE_CELLS)
+    ]
+    return orjson.Fragment(b"[%s]" % b",".join(pieces))
+
+
+def dumps(document: Any) -> bytes:
+    return orjson.dumps(document, default=_default)
