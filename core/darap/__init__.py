@@ -3,8 +3,9 @@
 from darap.errors import InputError
 from darap.kappa.table import KappaTable
 from darap.planner import Planner
+from darap.recordings.conditioning import Conditioner
 from darap.spec import Scene
 from darap.state import Plan, State
 from darap.study.bounds import bounds
 
-__all__ = ["InputError", "KappaTable", "Plan", "Planner", "Scene", "State", "bounds"]
+__all__ = ["Conditioner", "InputError", "KappaTable", "Plan", "Planner", "Scene", "State", "bounds"]

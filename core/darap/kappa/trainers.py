@@ -18,7 +18,8 @@ CANDIDATES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 _BISECTIONS = 10
 
 STEADY_STAGES, STEADY_FROM = 150, 61
-CONSTANTS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.55, 0.75)
+# Never 0: a thin even layer costs next to nothing, and keeps every cell in sight.
+CONSTANTS = (0.05, 0.12, 0.2, 0.3, 0.4, 0.55, 0.75)
 _OPENINGS, _OPENING_JUDGED = (1, 3, 8), 30
 # Losses against the best constant that count as equally bad.
 _MSE_SLACK_DB, _PD_SLACK = 0.3, 0.02
@@ -106,7 +107,7 @@ def steady(scene: Scene, runs: int, seed: int, parallel: Mapper) -> list[float]:
 
     mse_db, pd = scores(STEADY_STAGES, [[1.0, kappa] for kappa in CONSTANTS], STEADY_FROM)
     mse_db[1:-1] = np.convolve(mse_db, [0.25, 0.5, 0.25], "valid")  # it is heavy-tailed, so noisy
-    fine = np.linspace(0, CONSTANTS[-1], 16)
+    fine = np.linspace(CONSTANTS[0], CONSTANTS[-1], 15)
     mse_db, pd = (np.interp(fine, CONSTANTS, values) for values in (mse_db, pd))
     constant = round(float(fine[_regret(mse_db, pd).argmin()]), 2)
     opening = myopic_plus(Population(scene, runs, seed, parallel), _OPENINGS[-1])

@@ -1,5 +1,6 @@
 """Train a whole table: a row for each SNR."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,13 @@ def default_runs(scene: Scene, targets: int) -> int:
     lasting = scene.births / max(model.death, 0.01)
     per_run = max(scene.mean_prior * scene.grid.cells, lasting, 1)
     return max(2, min(round(targets / per_run), _MOST_CELLS_AT_ONCE // scene.grid.cells))
+
+
+def default_snrs_db(scene: Scene) -> list[float]:
+    """The usual rows, moved to where the scene's amplitudes put them, and its own if beyond them."""
+    shift = round(20 * math.log10(scene.model.typical_amplitude))
+    rows, own = [snr - shift for snr in SNRS_DB], round(scene.snr_at(scene.stage_budget), 1)
+    return rows if rows[0] <= own <= rows[-1] else [*rows, own]
 
 
 @dataclass(frozen=True)

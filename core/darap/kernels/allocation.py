@@ -14,6 +14,9 @@ from darap.kernels.layout import HELD, MERIT
 
 # Rows of the bounds: the least and most effort per cell, and the root of its priority.
 LEAST, MOST, URGENCY = range(3)
+# Two levels, and how far the plan lies from the first one's to the second's. They differ only where
+# `held` so dwarfs the budget that no float64 level spends it.
+Level = tuple[float, float, float]
 _TOLERANCE = 1e-6
 # An overspend by this share of the budget is finer than the plan's float32.
 _NEGLIGIBLE = 5e-8
@@ -96,45 +99,62 @@ def allocate(
     return level
 
 
+@inline
+def _wanted(merit: Floats, held: Floats, bounds: Floats, even: bool, level: float, i: int) -> Lanes:
+    """(effort before the bounds, its slope in the level). The even share weighs all cells alike."""
+    if even:
+        return widen(0) + level, widen(1)
+    slope = _wide(merit, i) * _wide(bounds[URGENCY], i)
+    # `larger` keeps the product from being fused here and not there, which would round differently.
+    return larger(level * slope, 0) - _wide(held, i), slope
+
+
 @loop
 def _bounded_spending(
     merit: Floats, held: Floats, bounds: Floats, even: bool, level: float
 ) -> tuple[float, float]:
     """What a level spends, and the slope of that."""
-    least, most, urgency = bounds[LEAST], bounds[MOST], bounds[URGENCY]
-    spent = slope = zero = widen(0)
+    spent = slope = widen(0)
     for i in range(0, len(merit), WIDTH):
-        a = zero + 1 if even else _wide(merit, i) * _wide(urgency, i)
-        wanted = level * a - (zero if even else _wide(held, i))
-        low, high = _wide(least, i), _wide(most, i)
+        wanted, its_slope = _wanted(merit, held, bounds, even, level, i)
+        low, high = _wide(bounds[LEAST], i), _wide(bounds[MOST], i)
         spent += clip(wanted, low, high)
-        slope += where((wanted >= low) & (wanted < high), a, 0)
+        slope += where((wanted >= low) & (wanted < high), its_slope, 0)
     return total(spent), total(slope)
 
 
 @loop
 def _bounded_level(
     merit: Floats, held: Floats, bounds: Floats, even: bool, budget: float, level: float
-) -> float:
+) -> Level:
     """Newton's method inside a shrinking bracket: caps make spending neither convex nor concave.
 
     If the caps cannot take the budget, the level ends above them all.
     """
-    below, above = 1e-60, 1e80
+    below, above, under, over = 1e-60, 1e80, math.nan, math.nan
     for attempt in range(200):
         spent, slope = _bounded_spending(merit, held, bounds, even, level)
         if abs(spent - budget) <= 1e-10 * budget:
-            return level
+            return level, level, 0.0
         if spent < budget:
-            below = level
+            below, under = level, budget - spent
         else:
-            above = level
+            above, over = level, spent - budget
         if above <= below * (1 + 1e-15):
             break
         level += (budget - spent) / slope if slope > 0 else math.inf
         if not below < level < above or (attempt > 8 and attempt % 2):
             level = math.sqrt(below * above)
-    return below
+    share = under / (under + over)
+    return below, above, share if share > 0 else 0.0
+
+
+@inline
+def _at_level(merit: Floats, held: Floats, bounds: Floats, even: bool, level: Level, i: int) -> Lanes:
+    low, high = _wide(bounds[LEAST], i), _wide(bounds[MOST], i)
+    lower = clip(_wanted(merit, held, bounds, even, level[0], i)[0], low, high)
+    upper = clip(_wanted(merit, held, bounds, even, level[1], i)[0], low, high)
+    return lower + level[2] * (upper - lower)
 
 
 @loop
@@ -179,20 +199,20 @@ def allocate_bounded(
     effort: Floats,
 ) -> float:
     """As `allocate`, with both shares within each cell's bounds; in whole quanta unless 0."""
-    least, most, urgency, cells = bounds[LEAST], bounds[MOST], bounds[URGENCY], bounds.shape[1]
-    even, level = max(budget / cells, 1e-50), min(max(level, 1e-50), 1e70)
+    cells = bounds.shape[1]
+    even = max(budget / cells, 1e-50), 0.0, 0.0
+    myopic = min(max(level, 1e-50), 1e70), 0.0, 0.0
     for lo in range(0, len(effort), cells):
         merit, held = prospects[MERIT, lo : lo + cells], prospects[HELD, lo : lo + cells]
         if kappa > 0 and lo == 0:
-            even = _bounded_level(merit, held, bounds, np.bool_(True), budget, even)
+            even = _bounded_level(merit, held, bounds, np.bool_(True), budget, even[0])
         if kappa < 1:
-            level = _bounded_level(merit, held, bounds, np.bool_(False), budget, level)
+            myopic = _bounded_level(merit, held, bounds, np.bool_(False), budget, myopic[0])
         plan = effort[lo : lo + cells]
         for i in range(0, cells, WIDTH):
-            wanted = level * (_wide(merit, i) * _wide(urgency, i)) - _wide(held, i)
-            low, high = _wide(least, i), _wide(most, i)
-            mixed = kappa * clip(even, low, high) + (1 - kappa) * clip(wanted, low, high)
+            mixed = kappa * _at_level(merit, held, bounds, True, even, i)
+            mixed += (1 - kappa) * _at_level(merit, held, bounds, False, myopic, i)
             put(plan, i, cells - i, narrow(mixed))
         if quantum > 0:
             _round(bounds, quantum, budget, offset, plan)
-    return level
+    return myopic[0]

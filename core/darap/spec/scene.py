@@ -27,7 +27,7 @@ class Scene(Strict):
     """The scene's name in URLs. The service makes one up if there is none."""
     grid: Grid
     model: Model = Model()
-    snr_db: Annotated[Number, Field(ge=-60, le=100)] | None = None
+    snr_db: Annotated[Number, Field(ge=-700, le=700)] | None = None
     """The budget, as 10·log10(budget / (cells · mean noise variance)); 10 by default."""
     budget: Annotated[Number, Field(ge=1 / LARGEST_EFFORT, le=LARGEST_EFFORT)] | None = None
     """Effort per stage, in place of `snr_db`."""
@@ -65,8 +65,8 @@ class Scene(Strict):
             # A resolved spec states both, and must be accepted when it is sent back.
             if abs(self.snr_at(self.budget) - self.snr_db) > 1e-9:
                 raise InputError("contradicts snr_db; give only one of the two", "budget")
-        elif self.stage_budget > LARGEST_EFFORT:
-            raise InputError(f"gives a budget above {LARGEST_EFFORT:g}", "snr_db")
+        elif not 1 / LARGEST_EFFORT <= self.stage_budget <= LARGEST_EFFORT:
+            raise InputError(f"gives the impossible budget {self.stage_budget:g}", "snr_db")
         if self.births > self.grid.cells:
             raise InputError(f"exceeds the grid's {self.grid.cells} cells", "model.birth")
         if model.amplitude_floor > max(model.amplitude_mean, 0):

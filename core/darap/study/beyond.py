@@ -53,7 +53,7 @@ def endless(bench: Bench) -> Figure:
         for snr_db in (0, 5, 10):
             scene = Scene.parse({"grid": grid, "snr_db": snr_db})
             names = [BASELINE, "myopic+, cellwise", "myopic+, joint", "darap, joint", "search, joint", SEMI]
-            fixed = {str(k): with_policy(scene, kind="fixed", kappa=[1.0, k]) for k in CONSTANTS}
+            fixed = {str(k): with_policy(scene, kind="fixed", kappa=[1.0, k]) for k in (0, *CONSTANTS)}
             results = bench.compare(scene, names, STEADY_STAGES, share, fixed)
             late = {name: scores.over(STEADY_FROM, STEADY_STAGES) for name, scores in results.items()}
             for policies, constants in zip(by_snr, by_kappa, strict=True):

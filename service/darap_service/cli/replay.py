@@ -1,2 +1,140 @@
-def replay() -> None:
-    pass
+"""`darap replay`: a recording in closed loop with the service."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import typer
+
+from darap import Conditioner, InputError, Scene
+from darap.files.documents import naming, read_document
+from darap.files.times import DateOrder
+from darap.files.traffic import Spelling
+from darap.recordings import picture
+from darap.recordings.conditioning import Values
+from darap.recordings.reading import Recording, read_recording
+from darap.recordings.replaying import at_effort, fresh_noise, propose_scene
+from darap_service.cli.connect import Url, any_service, sensor_pair
+from darap_service.cli.output import AsJson, console, errors, print_json, print_table, progress_bar
+from darap_service.cli.scenes import write_tracks
+from darap_service.client import Client
+
+Stages = list[dict[str, Any]]
+
+
+def replay(
+    file: Path,
+    effort: Annotated[float, typer.Option(min=1e-4, max=1, help="The share of its effort to use.")] = 0.15,
+    out: Annotated[Path | None, typer.Option(help="The folder to write to; by default NAME-replay.")] = None,
+    values: Annotated[Values | None, typer.Option(help="What the file holds.")] = None,
+    variable: Annotated[str | None, typer.Option(help="Which of the file's arrays.")] = None,
+    time_axis: Annotated[int | None, typer.Option(help="Which axis counts the frames, from 0.")] = None,
+    decimal: Annotated[Literal[".", ","] | None, typer.Option(help="A CSV's decimal mark.")] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="Of a CSV's dates.")] = None,
+    extent: Annotated[int, typer.Option(help="How many cells across a target can be.")] = 4,
+    reach: Annotated[int, typer.Option(help="How many cells it can move in a frame.")] = 1,
+    scene_file: Annotated[Path | None, typer.Option("--scene", help="Changes to the proposed scene.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Of the noise that less effort adds.")] = 0,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a .npy, .npz, .mat, HDF5 or CSV recording through the service, beside uniform effort."""
+    recording = read_recording(file, variable, values, time_axis, Spelling(decimal, None, date_order))
+    shape = recording.frames.shape[1:]
+    scene = propose_scene(shape, effort, reach, extent)
+    if scene_file:
+        with naming(scene_file):
+            scene = _changed(scene, read_document(scene_file))
+    model = scene.model
+    assumed = [
+        *recording.assumed,
+        f"{len(recording.frames)} frames of {' × '.join(map(str, shape))} cells, replayed at "
+        f"{scene.stage_budget / scene.grid.cells:.3g} of their effort (--effort)",
+        f"targets are up to {model.extent} cells across (--extent), move up to {scene.grid.reach} a "
+        f"frame (--reach), and stand at least {model.amplitude_floor:g} times above the noise (--scene)",
+    ]
+    errors.print("\n".join(f"Assumed: {line}." for line in assumed))
+    out = out or Path(f"{file.stem}-replay")
+    out.mkdir(parents=True, exist_ok=True)
+    (out / "scene.json").write_text(json.dumps(scene.as_data(), indent=2, default=np.ndarray.tolist))
+    with any_service(url) as client:
+        names, histories, strips = _run(client, scene, recording, seed)
+
+    report: dict[str, Any] = {"frames": len(recording.frames), "assumed": assumed, "out": str(out)}
+    for (policy, stages), name in zip(histories.items(), ("tracks", "tracks-uniform"), strict=True):
+        with (out / f"{name}.csv").open("w", newline="", encoding="utf-8") as table:
+            write_tracks(table, scene.grid, stages, frames=True)
+        report[policy] = {"scene": names[policy], **_summary(stages)}
+    points = {
+        f"belief, {policy}": [
+            (stage["stage"] - 1, np.unravel_index(found["cell"], shape))
+            for stage in stages
+            for found in stage["detections"]
+        ]
+        for policy, stages in histories.items()
+    }
+    try:
+        picture.draw(out / "replay.png", shape, strips, points)
+    except InputError as error:
+        errors.print(f"No picture: {error}.")
+    if as_json:
+        print_json(report)
+    else:
+        rows = [[key.replace("_", " "), *(report[p][key] for p in histories)] for key in _summary([])]
+        print_table(["", *histories], rows)
+        console.print(f"Wrote {', '.join(sorted(path.name for path in out.iterdir()))} in {out}.")
+
+
+def _changed(proposed: Scene, changes: Any) -> Scene:
+    if not isinstance(changes, dict):
+        raise InputError("must hold an object")
+    scene = proposed.changed(**changes)
+    most = scene.constraints.max_effort
+    if scene.grid.shape != proposed.grid.shape or scene.model.measurement != "power":
+        raise InputError("cannot change the grid's shape or the kind of measurement")
+    if most is None or np.max(most) > 1:
+        raise InputError("a recording cannot be replayed above the effort 1", "constraints.max_effort")
+    return scene
+
+
+def _summary(stages: Stages) -> dict[str, Any]:
+    found = [detection for stage in stages for detection in stage["detections"]]
+    return {
+        "frames_with_a_detection": sum(bool(stage["detections"]) for stage in stages),
+        "detections": len(found),
+        "confirmed_tracks": len({d["track"] for d in found if d["confirmed"]}),
+    }
+
+
+def _run(
+    client: Client, scene: Scene, recording: Recording, seed: int
+) -> tuple[dict[str, str], dict[str, Stages], dict[str, picture.Strip]]:
+    sensors, shape = sensor_pair(client, scene, scene.id or "replay"), scene.grid.shape
+    names = ["recording", "conditioned", *(f"{k}, {p}" for k in ("belief", "effort") for p in sensors)]
+    strips = {name: picture.Strip() for name in names}
+    histories: dict[str, Stages] = {policy: [] for policy in sensors}
+    conditioner, random = Conditioner(recording.values), np.random.default_rng(seed)
+    with progress_bar() as bar:
+        for frame in bar.track(recording.frames[: scene.horizon], description="frames"):
+            residual, noise = conditioner.residual(frame), fresh_noise(random, scene.grid.cells)
+            strips["recording"].add(_as_shown(frame, recording.values))
+            strips["conditioned"].add(_as_shown(residual, "magnitude"))
+            for policy, sensor in sensors.items():
+                assert sensor.plan is not None
+                effort = sensor.plan.effort
+                result = sensor.send(at_effort(residual, effort, noise))
+                detections = [asdict(detection) for detection in result.detections]
+                histories[policy].append(
+                    {"stage": result.stage, "missing": result.missing, "detections": detections}
+                )
+                strips[f"belief, {policy}"].add(client.belief(sensor.id).probability.reshape(shape))
+                strips[f"effort, {policy}"].add(effort.reshape(shape))
+    return {policy: sensor.id for policy, sensor in sensors.items()}, histories, strips
+
+
+def _as_shown(frame: Any, values: Values) -> Any:
+    if values in ("db", "intensity"):
+        return np.where(np.isfinite(frame), frame, np.nan)
+    return (10 if values == "power" else 20) * np.log10(np.abs(frame) + 1e-30)

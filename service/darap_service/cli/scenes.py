@@ -74,14 +74,17 @@ def _as_text(title: str) -> str:
     return f"'{title}" if title.lstrip()[:1] in tuple("=+-@") or title[0] in "\t\r" else title
 
 
-def write_tracks(file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]]) -> None:
-    """A row for each detection, and one with no track for a stage that has none."""
+def write_tracks(file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]], *, frames: bool = False) -> None:
+    """A row for each detection, and one with no track for a stage that has none.
+
+    With `frames`, a recording's frame number, from 0, stands in place of the time.
+    """
     axes = [f"{a.name} ({a.unit})" if a.unit else a.name for a in grid.axes or ()]
     axes = axes or [f"axis_{index}" for index in range(len(grid.shape))]
     writer = csv.writer(file)
-    writer.writerow(["stage", "time", "missing", *_TRACK_COLUMNS, *map(_as_text, axes)])
+    writer.writerow(["stage", "frame" if frames else "time", "missing", *_TRACK_COLUMNS, *map(_as_text, axes)])
     for stage in stages:
-        time = datetime.fromtimestamp(stage["time"], UTC).isoformat() if "time" in stage else ""
+        time = stage["stage"] - 1 if frames else datetime.fromtimestamp(stage["time"], UTC).isoformat()
         rows = [[*(d[name] for name in _TRACK_COLUMNS), *d["position"]] for d in stage["detections"]]
         for row in rows or [[""] * (len(_TRACK_COLUMNS) + len(axes))]:
             values = [stage["stage"], time, stage["missing"], *row]

@@ -13,7 +13,7 @@ from darap.files.documents import read_scene, read_table
 from darap.kappa import library
 from darap.kappa.recipes import shipped_recipes
 from darap.kappa.trainers import TOLERANCE
-from darap.kappa.training import SNRS_DB, Recipe
+from darap.kappa.training import Recipe, default_snrs_db
 from darap.simulation.ensemble import threads as thread_pool
 from darap.spec.policy import Method
 from darap_service.cli.connect import Url, connect
@@ -58,14 +58,11 @@ def train(
     """Train a table for your scene. A seed gives one table, whatever the thread count."""
     scene = read_scene(scene_file)
     name = name or scene.id or re.sub(r"[^A-Za-z0-9_.+-]+", "-", scene_file.stem).strip("_.+-") or "table"
-    # By default the rows reach the scene's own SNR, wherever that lies.
-    own = round(scene.snr_at(scene.stage_budget), 1)
-    rows = [*SNRS_DB, *([] if SNRS_DB[0] <= own <= SNRS_DB[-1] else [own])]
     recipe = Recipe(
         name,
         scene,
         method or scene.policy.method or ("myopic+" if scene.horizon else "steady"),
-        numbers(snr_db, "--snr-db") if snr_db else rows,
+        numbers(snr_db, "--snr-db") if snr_db else default_snrs_db(scene),
         runs,
         seed,
         tolerance,

@@ -1,0 +1,146 @@
+"""A recording as CSV: a row for each frame, or a row for each frame and cell."""
+
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from darap.arrays import Doubles
+from darap.errors import InputError
+from darap.files.delimited import Row, read_rows
+from darap.files.numbers import Mark, decimal_mark, is_blank, is_number, read_number
+from darap.files.times import read_times
+from darap.files.traffic import Spelling
+
+_ORDER = re.compile(
+    r"(frame|scan|sweep|stage|index|unnamed|n|t|time|timestamp|datetime|date|seconds?|zeit)([\W_].*|no|id|number|index)?"
+)
+_AXES = {"cell", "bin", "range", "gate", "rangebin", "row", "y", "column", "col", "x", "azimuth", "z"}
+_PARTS = {"re": "real", "real": "real", "i": "real", "im": "imag", "imag": "imag", "imaginary": "imag", "q": "imag"}
+_COMPLEX = re.compile(r"\(?(?:([-+]?[\d.,]+(?:e[-+]?\d+)?)(?=[-+]))?([-+]?[\d.,]+(?:e[-+]?\d+)?)[ij]\)?")
+_MOST_CELLS = 2**28
+
+
+class Frames(NamedTuple):
+    data: NDArray[Any]
+    titles: str
+    """The words above and in the header, which may say what the values are."""
+    notes: list[str]
+    timed: bool
+    """The file says that its rows are frames."""
+
+
+def _parts(text: str) -> list[str]:
+    """The real and, if there is one, the imaginary part."""
+    text = text.replace("\u2212", "-")
+    found = _COMPLEX.fullmatch(text.lower().replace(" ", "").replace("+-", "-"))
+    return [found[1] or "0", found[2]] if found else [text]
+
+
+def _is_data(row: Row) -> bool:
+    cells = [cell for cell in row.cells[:40] if not is_blank(cell)]
+    numbers = sum(is_number(_parts(cell)[0]) for cell in cells)
+    return not row.cells[0].startswith("#") and numbers > 0 and 2 * numbers >= len(cells)
+
+
+def _value(text: str, mark: Mark, line: int) -> complex | float:
+    if is_blank(text):
+        return math.nan
+    if text.lower() == "-inf":  # the dB of nothing
+        return -math.inf
+    parts = [read_number(part, mark) for part in _parts(text)]
+    if any(map(math.isnan, parts)):
+        raise InputError(f"line {line}: {text[:40]!r} is not a number")
+    return complex(*parts) if len(parts) == 2 else parts[0]
+
+
+def _counts_up(cells: list[str], mark: Mark) -> bool:
+    """Evenly spaced in some order, as labels are and measurements never."""
+    steps = np.diff(np.sort([read_number(cell, mark) for cell in cells]))
+    return len(steps) > 3 and steps[0] > 0 and np.allclose(steps, steps.mean(), rtol=0.05)
+
+
+def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+    """(titles and header, data), with the empty cells that end every row cut off."""
+    used = max((i + 1 for row in rows for i, cell in enumerate(row.cells) if cell), default=0)
+    rows = [Row(row.line, row.cells[:used]) for row in rows]
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0] if rows else 0
+
+    def is_title(row: Row) -> bool:
+        return not _is_data(row) or (width > 2 and not any(row.cells[1:]))
+
+    start = next((i for i, row in enumerate(rows) if not is_title(row)), None)
+    if start is None:
+        raise InputError("has no rows of numbers")
+    repeated = [row.cells for row in rows[:start]]
+    body = [r for r in rows[start:] if r.cells not in repeated and not r.cells[0].startswith("#")]
+    for row in body:
+        if len(row.cells) != width:
+            raise InputError(f"line {row.line} has {len(row.cells)} cells, where the others have {width}")
+    return rows[:start], body
+
+
+def _slots(order: Doubles) -> NDArray[np.int64]:
+    """The place of each value among the distinct ones. Gaps in a count stay as gaps."""
+    distinct, slots = np.unique(order, return_inverse=True)
+    counted = (distinct % 1 == 0).all() and np.ptp(distinct) < 2 * len(distinct)
+    return (order - distinct[0] if counted else slots).astype(np.int64)
+
+
+def read_frames(path: Path, spelling: Spelling) -> Frames:
+    above, body = _split(read_rows(path))
+    cells = ((row.line, part) for row in body for cell in row.cells for part in _parts(cell))
+    mark = spelling.decimal or decimal_mark(cells)
+    first = body[0].cells
+    if len(body) > 1 and _counts_up(first[1:], mark) and not _counts_up(body[1].cells[1:], mark):
+        above.append(body.pop(0))  # a header of cell numbers or ranges
+    header = above[-1].cells if above and len(above[-1].cells) == len(first) else []
+    header = [t.lower().lstrip("# ") for t in header] if sum(map(bool, header)) > 1 else [""] * len(first)
+    ordering = [i for i, title in enumerate(header) if _ORDER.fullmatch(title)][:2]
+    if not header[0] and 0 not in ordering:
+        column = [row.cells[0] for row in body]
+        if _counts_up(column, mark) or all(":" in cell for cell in column):
+            ordering.insert(0, 0)
+    kept = [i for i in range(len(first)) if i not in ordering]
+    values = np.array([[_value(row.cells[i], mark, row.line) for i in kept] for row in body])
+    titles = " ".join(cell for row in above for cell in row.cells[:8])
+    if not ordering:
+        if len(kept) > 4 and (np.diff(values[:, 0].real) > 0).all() and len(body) > 16:
+            cause = "the first column only rises, so it may be the time; head it `time`, or remove it"
+            raise InputError(f"line {body[0].line}: {cause}")
+        return Frames(values, titles, [], False)
+
+    # A blank title is a spreadsheet's row count, so a named column says more.
+    by = next((i for i in ordering if header[i]), ordering[0])
+    stamps = [(row.line, row.cells[by]) for row in body]
+    order = read_times(stamps, mark, "s", spelling.date_order)
+    if np.isnan(order).any():
+        line, text = stamps[int(np.isnan(order).argmax())]
+        raise InputError(f"line {line}: {text[:40]!r} is no frame number or time")
+    names = [re.sub(r"[\W_].*", "", header[i]) if len(kept) <= 5 else "" for i in kept]
+    axes = [i for i, name in enumerate(names) if name in _AXES] if len(set(order)) < len(order) / 1.5 else []
+    index = [_slots(order), *(_slots(values[:, i].real) for i in axes if not np.isnan(values[:, i]).any())]
+    if axes:
+        values = _long_values(values, names, axes)
+    shape = tuple(int(slots.max()) + 1 for slots in index)
+    if len(index) != len(axes) + 1 or math.prod(shape) > _MOST_CELLS:
+        raise InputError("its frame and cell columns have blanks, or do not form a grid")
+    data = np.full(shape + values.shape[1:], np.nan, values.dtype)
+    data[tuple(index)] = values
+    clash = ~np.isclose(data[tuple(index)], values, 0, 0, True).reshape(len(body), -1).all(axis=1)
+    if clash.any():
+        raise InputError(f"line {body[int(clash.argmax())].line}: a later row has the same frame, with other values")
+    return Frames(data, titles, [f"column {by + 1} orders the frames"], True)
+
+
+def _long_values(values: NDArray[Any], names: list[str], axes: list[int]) -> NDArray[Any]:
+    rest = {_PARTS.get(name, name): values[:, i] for i, name in enumerate(names) if i not in axes}
+    if rest.keys() == {"real", "imag"}:
+        return np.asarray(rest["real"] + 1j * rest["imag"])
+    if len(rest) != 1:
+        raise InputError("beside frame and cell it needs one column of values, or `re` and `im`")
+    return rest.popitem()[1]

@@ -1,0 +1,1 @@
+"""Real recordings: reading them, taking out their clutter, and replaying them at less effort."""

@@ -1,0 +1,67 @@
+"""A scene's feed as a Stone Soup detection reader. Needs the extra `stonesoup`."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from stonesoup.base import Property
+from stonesoup.buffered_generator import BufferedGenerator
+from stonesoup.models.measurement import MeasurementModel
+from stonesoup.reader import DetectionReader
+from stonesoup.types.detection import Detection
+
+from darap_service.client import Client
+
+__all__ = ["FeedReader"]
+
+
+class FeedReader(DetectionReader):  # type: ignore[misc]
+    """Yields (time, detections) for every stage, until the scene finishes or is deleted.
+
+    A detection's state vector is its position, in the order and units of the grid's axes. Its
+    metadata are the stage and the detection's other fields.
+    """
+
+    client: Client = Property(doc="A connection to the service.")
+    scene: str = Property(doc="The scene's id.")
+    after: int | None = Property(default=None, doc="Start after this stage; by default, from now.")
+    until: int | None = Property(default=None, doc="Stop after this stage.")
+    start_time: datetime | None = Property(default=None, doc="The time of stage 1.")
+    stage_duration: timedelta = Property(
+        default=timedelta(seconds=1),
+        doc="With `start_time`, it gives each stage its time. Without, that is when its frame came.",
+    )
+    measurement_model: MeasurementModel | None = Property(
+        default=None, doc="Attached to every detection."
+    )
+
+    @BufferedGenerator.generator_method  # type: ignore[untyped-decorator]
+    def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:
+        with closing(self.client.watch(self.scene, self.after)) as events:
+            for event in events:
+                if self.until is not None and event["stage"] > self.until:
+                    return
+                # After a gap, the snapshot is the only word of its stage.
+                if event["type"] == "stage" or event.get("reason") in ("gap", "lagged"):
+                    yield self._scan(event)
+                over = event["type"] == "finished" or event.get("scene", {}).get("finished")
+                if over or event["stage"] == self.until:
+                    return
+
+    def _scan(self, event: dict[str, Any]) -> tuple[datetime, set[Detection]]:
+        if self.start_time is None:
+            time = datetime.fromtimestamp(event["time"], UTC)
+        else:
+            time = self.start_time + (event["stage"] - 1) * self.stage_duration
+        # What a missing stage lists is a prediction, which no tracker should take for a look.
+        return time, {
+            Detection(
+                np.array(found["position"]),
+                timestamp=time,
+                measurement_model=self.measurement_model,
+                metadata={"stage": event["stage"], **found},
+            )
+            for found in ([] if event["missing"] else event["detections"])
+        }

@@ -1,0 +1,34 @@
+import secrets
+
+import pytest
+from hypothesis import settings
+
+from tests.servers import Redis, Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def store():
+    with Redis() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def service(store):
+    with Service(redis_url=store.url) as running:
+        yield running
+        assert not [line for line in running.log_lines() if line["level"] == "error"]
+
+
+@pytest.fixture(scope="session")
+def replica(store):
+    """A second service on the same store, which remembers nothing between frames."""
+    with Service(redis_url=store.url, cache_bytes=0) as running:
+        yield running
+
+
+@pytest.fixture
+def name():
+    return f"test-{secrets.token_hex(4)}"

@@ -1,0 +1,138 @@
+"""Redis Cluster and Sentinel, with real failovers under running sensors and watchers."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+
+import redis
+
+from darap.simulation.radar import Outages
+from tests.loops import Loop, scene
+from tests.servers import Redis, Service, free_port, until
+
+QUICK_SYNC = ("--repl-diskless-sync-delay", 0)
+
+
+def watch_to_the_end(client, name):
+    """Every stage once and in order, unless a snapshot says that the feed had to start again."""
+    stage = 0
+    with closing(client.watch(name, after=0)) as feed:
+        for event in feed:
+            if event["type"] == "stage":
+                assert event["stage"] == stage + 1
+            stage = event["stage"]
+            if event["type"] == "changed":
+                return stage
+    raise AssertionError("the scene was deleted")
+
+
+@contextmanager
+def traffic(services, names):
+    """Sensors on one replica and their watchers on the other. Yields a wait for more stages."""
+    loops = [
+        Loop(services[index % 2].client, scene([20_000 if index % 3 == 0 else 100], id=name), index, Outages(6, 1))
+        for index, name in enumerate(names)
+    ]
+    stop = threading.Event()
+
+    def sense(loop):
+        while not stop.wait(0.02):
+            loop.run()
+
+    def progress():
+        goals = [loop.state.stage + 5 for loop in loops]
+        for loop, goal, job in zip(loops, goals, sensing, strict=True):
+            until(lambda loop=loop, goal=goal, job=job: job.done() or loop.state.stage > goal, 90)
+            assert not job.done(), job.exception()
+
+    with ThreadPoolExecutor(2 * len(loops)) as pool:
+        sensing = [pool.submit(sense, loop) for loop in loops]
+        watching = [pool.submit(watch_to_the_end, services[1 - i % 2].client, n) for i, n in enumerate(names)]
+        try:
+            progress()
+            yield progress
+            progress()
+        finally:
+            stop.set()
+            for job, name in zip(sensing, names, strict=True):
+                job.exception()
+                services[0].client.change_scene(name, {"tracking": {"coast": 31}})
+        for loop, sensor, watcher in zip(loops, sensing, watching, strict=True):
+            sensor.result()
+            loop.assert_matches_twin(services[1].client)
+            assert watcher.result(60) == loop.state.stage
+
+
+def ask(node, *command):
+    return node.client.execute_command("CLUSTER", *command)
+
+
+def form_cluster(nodes, buses):
+    identities = [ask(node, "MYID") for node in nodes]
+    for index, node in enumerate(nodes[:3]):
+        ask(node, "ADDSLOTSRANGE", index * 5462, min(index * 5462 + 5461, 16383))
+    for index, node in enumerate(nodes):
+        ask(node, "SET-CONFIG-EPOCH", index + 1)
+    for node, bus in zip(nodes[1:], buses[1:], strict=True):
+        ask(nodes[0], "MEET", "127.0.0.1", node.port, bus)
+    for node, primary in zip(nodes[3:], identities, strict=False):
+        until(lambda node=node, primary=primary: ask(node, "REPLICATE", primary), errors=[redis.ResponseError])
+    for node in nodes:
+        until(lambda node=node: b"cluster_state:ok" in ask(node, "INFO") and ask(node, "NODES").count(b"slave") == 3)
+    for node in nodes[3:]:
+        until(lambda node=node: node.client.info("replication").get("master_link_status") == "up")
+    return identities
+
+
+def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
+    buses = [free_port() for _ in range(6)]
+    flags = ("--cluster-enabled", "yes", "--cluster-node-timeout", 1500, "--cluster-replica-validity-factor", 0)
+    with ExitStack() as stack:
+        nodes = [stack.enter_context(Redis(*flags, *QUICK_SYNC, "--cluster-port", bus)) for bus in buses]
+        identities = form_cluster(nodes, buses)
+        url = "redis+cluster://" + ",".join(f"127.0.0.1:{node.port}" for node in nodes[:2])
+        services = [stack.enter_context(Service(redis_url=url)) for _ in range(2)]
+        slots = {f"s{index}": ask(nodes[0], "KEYSLOT", f"s{index}") for index in range(40)}
+        names = [next(n for n in slots if slots[n] // 5462 == shard) for shard in range(3)]
+        with traffic(services, names) as progress:
+            slot, (source, target) = slots[names[0]], nodes[:2]
+            ask(target, "SETSLOT", slot, "IMPORTING", identities[0])
+            ask(source, "SETSLOT", slot, "MIGRATING", identities[1])
+            while keys := ask(source, "GETKEYSINSLOT", slot, 1):  # one by one: the scene is split a while
+                source.client.execute_command("MIGRATE", "127.0.0.1", target.port, keys[0], 0, 5000, "REPLACE")
+            for node in (target, source, nodes[2]):
+                ask(node, "SETSLOT", slot, "NODE", identities[1])
+            progress()
+            assert ask(target, "COUNTKEYSINSLOT", slot) >= 3
+            target.kill()
+            until(lambda: nodes[4].client.info("replication")["role"] == "master", 60)
+        assert [item["id"] for item in services[0].client.scenes()] == sorted(names)
+        assert not any('"error"' in line["level"] for s in services for line in s.log_lines())
+
+
+class Sentinel(Redis):
+    def command(self):
+        (primary,) = self.flags
+        lines = [f"port {self.port}", "bind 127.0.0.1", f"dir {self.folder}"]
+        lines += [f"sentinel monitor radar 127.0.0.1 {primary} 1", "sentinel down-after-milliseconds radar 1000"]
+        (self.folder / "sentinel.conf").write_text("\n".join([*lines, "sentinel failover-timeout radar 3000", ""]))
+        return [self.binary, self.folder / "sentinel.conf", "--sentinel"]
+
+
+def test_sentinel_fails_over_to_a_replica_that_is_behind():
+    with ExitStack() as stack:
+        primary = stack.enter_context(Redis(*QUICK_SYNC))
+        spare = stack.enter_context(Redis("--replicaof", "127.0.0.1", primary.port))
+        until(lambda: spare.client.info("replication")["master_link_status"] == "up")
+        sentinel = stack.enter_context(Sentinel(primary.port))
+        service = stack.enter_context(Service(redis_url=f"redis+sentinel://127.0.0.1:{sentinel.port}/radar"))
+        until(lambda: any(r.get("master-link-status") == "ok" for r in sentinel.client.sentinel_slaves("radar")))
+        with traffic([service, service], ["a", "b"]) as progress:
+            # The replica stops following, so the failover goes back over acknowledged frames.
+            spare.client.config_set("masterauth", "wrong")
+            primary.client.client_kill_filter(_type="replica")
+            behind = spare.client.xlen("darap:{b}:feed")
+            progress()
+            assert primary.client.xlen("darap:{b}:feed") > behind + 3
+            primary.kill()
+            until(lambda: spare.client.info("replication")["role"] == "master", 60)

@@ -1,0 +1,61 @@
+"""Closed loops that tests run and compare."""
+
+import json
+
+import numpy as np
+
+from darap import Planner, Scene
+from darap.simulation.radar import ALWAYS_ON, Radar
+
+RING = {"shape": [1000], "wrap": True}
+
+
+def scene(shape=(200,), **fields):
+    return Scene.parse({"grid": {"shape": list(shape)}, **fields})
+
+
+def states(spec, stages, seed=0, outages=ALWAYS_ON):
+    """(state, truth, frame) after each stage, in process."""
+    planner, radar = Planner(spec), Radar(spec, seed, outages)
+    state = planner.start()
+    for _ in range(stages):
+        truth = radar.advance()
+        values = radar.measure(state.plan.effort)
+        state = planner.step(state, values)
+        yield state, truth, values
+
+
+class Loop:
+    """A sensor on a service, and its undisturbed twin in process."""
+
+    def __init__(self, client, spec, seed=0, outages=ALWAYS_ON):
+        self.client, self.sensor = client, client.sensor(spec)
+        self.radar, self.planner = Radar(spec, seed, outages), Planner(spec)
+        self.state = self.planner.start()
+
+    def next_frame(self):
+        """The coming stage's returns, which the twin takes at once."""
+        self.radar.advance()
+        values = self.radar.measure(self.state.plan.effort)
+        self.state = self.planner.step(self.state, values)
+        return values
+
+    def run(self, stages=1):
+        for _ in range(stages):
+            result = self.sensor.send(self.next_frame())
+            assert result.applied
+            assert result.stage == self.state.stage
+            assert self.state.finished or np.array_equal(result.plan.effort, self.state.plan.effort)
+            assert [d.track for d in result.detections] == [
+                d["track"] for d in self.planner.detections(self.state)
+            ]
+        return self
+
+    def assert_matches_twin(self, client=None):
+        belief = (client or self.client).belief(self.sensor.id)
+        assert belief.stage == self.state.stage
+        assert np.array_equal([belief.probability, belief.mean, belief.variance], self.state.cells[:3])
+
+
+def events(socket, count):
+    return [json.loads(socket.recv(timeout=30)) for _ in range(count)]
