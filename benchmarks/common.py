@@ -29,8 +29,10 @@ def timed(function, *arguments):
     return time.perf_counter() - start, result
 
 
-def duration(seconds):
-    return f"{seconds * 1e6:.3g} µs" if seconds < 0.9995e-3 else f"{seconds * 1e3:.4g} ms"
+def duration(seconds, digits=3):
+    seconds = float(f"{seconds:.{digits}g}")
+    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
+    return f"{seconds * scale:g} {unit}"
 
 
 def spread(times):

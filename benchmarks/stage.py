@@ -4,7 +4,17 @@ import itertools
 
 import numpy as np
 
-from benchmarks.common import KAPPA, SHAPES, SIZES, duration, judged, report, scene_spec, spread, timed
+from benchmarks.common import (
+    KAPPA,
+    SHAPES,
+    SIZES,
+    duration,
+    judged,
+    report,
+    scene_spec,
+    spread,
+    timed,
+)
 from darap import Planner
 from darap.simulation.radar import Radar
 from tests.twin import Twin
@@ -68,7 +78,9 @@ def against_twin(sizes=SIZES, measurements=("amplitude", "power")):
     for measurement, name, dimensions, cells in itertools.product(
         measurements, ("joint", "cellwise"), SHAPES, sizes
     ):
-        spec = scene_spec(SHAPES[dimensions][cells], filter=name, model={"measurement": measurement})
+        spec = scene_spec(
+            SHAPES[dimensions][cells], filter=name, model={"measurement": measurement}
+        )
         planner = Planner(spec)
         stages = SETTLING + {1000: 1000, 65_536: 200}.get(cells, 100)
         ours, state = stage_times(planner, closed_loop_frames(planner, stages))

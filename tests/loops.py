@@ -54,7 +54,9 @@ class Loop:
     def assert_matches_twin(self, client=None):
         belief = (client or self.client).belief(self.sensor.id)
         assert belief.stage == self.state.stage
-        assert np.array_equal([belief.probability, belief.mean, belief.variance], self.state.cells[:3])
+        assert np.array_equal(
+            [belief.probability, belief.mean, belief.variance], self.state.cells[:3]
+        )
 
 
 def events(socket, count):

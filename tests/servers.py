@@ -93,7 +93,9 @@ class Process:
 
     def spawn(self, command, **options):
         with (self.folder / "log").open("a") as log:
-            self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log, **options)
+            self.process = subprocess.Popen(
+                list(map(str, command)), stdout=log, stderr=log, **options
+            )
 
     def wait_until(self, ready, errors):
         def alive_and_ready():
@@ -168,7 +170,9 @@ class Service(Process):
         self.wait_until(self.ready, [httpx.TransportError])
         if self._memory_cap and sys.platform == "linux":
             process = psutil.Process(self.process.pid)
-            process.rlimit(resource.RLIMIT_DATA, [process.memory_info().data + self._memory_cap] * 2)
+            process.rlimit(
+                resource.RLIMIT_DATA, [process.memory_info().data + self._memory_cap] * 2
+            )
         return self
 
     def __exit__(self, *error):

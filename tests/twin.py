@@ -37,11 +37,15 @@ class Twin:
         along = []
         for size, wraps in zip(self.shape, self.grid.wrap, strict=True):
             steps = {}
-            for step in sorted(range(-self.grid.reach, self.grid.reach + 1), key=lambda s: abs(s - 0.1)):
+            for step in sorted(
+                range(-self.grid.reach, self.grid.reach + 1), key=lambda s: abs(s - 0.1)
+            ):
                 if wraps or abs(step) < size:
                     steps.setdefault(step % size if wraps else step, step)
             along.append([0, *sorted(step for step in steps.values() if step)])
-        moves = [m for m in itertools.product(*along) if self.grid.diagonal or np.count_nonzero(m) < 2]
+        moves = [
+            m for m in itertools.product(*along) if self.grid.diagonal or np.count_nonzero(m) < 2
+        ]
         return moves if self.grid.diagonal else sorted(moves, key=lambda m: [*np.flatnonzero(m)])
 
     def forth(self, values, move, fill=0.0):
@@ -159,12 +163,16 @@ class Twin:
                 offers = [self.back(w / rest, move) for w, rest, move in rivals]
         messages += [newborn] if born[0] else []
         messages[0] = messages[0] + 1e-300
-        odds, mean, variance = self.mix([(m, *x[2:]) for m, x in zip(messages, measured, strict=True)])
+        odds, mean, variance = self.mix(
+            [(m, *x[2:]) for m, x in zip(messages, measured, strict=True)]
+        )
         return np.clip(odds / (1 + odds), LEAST_P, MOST_P), mean, variance
 
     def posterior(self, stage, belief, values, effort, carried=None):
         """`carried` is what `look_ahead` gave for this belief, to save working it out again."""
-        components, predicted = carried or (self.look_ahead(belief) if stage > 1 else (None, belief))
+        components, predicted = carried or (
+            self.look_ahead(belief) if stage > 1 else (None, belief)
+        )
         if values is None:
             return predicted
         if stage > 1 and self.scene.filter == "joint":

@@ -59,6 +59,8 @@ class TwinTracker:
         old["unseen"] += 1
         old["misses"] += measured(old["cell"])
         patience = np.where(old["confirmed"], rules.drop_after, min(rules.drop_after, 2))
-        coasting = np.array(free, bool) & (old["misses"] < patience) & (old["unseen"] <= rules.coast)
+        coasting = (
+            np.array(free, bool) & (old["misses"] < patience) & (old["unseen"] <= rules.coast)
+        )
         self.tracks = {n: np.concatenate([new[n][kept], old[n][coasting]]) for n in FIELDS}
         return np.count_nonzero(detected), belief[0].sum()

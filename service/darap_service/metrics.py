@@ -19,6 +19,8 @@ missing_stages = Counter("darap_missing_stages_total", "Stages that had no measu
 _conflicts = Counter("darap_conflicts_total", "Frames out of step, and commits redone.", ["kind"])
 stage_conflicts, commit_conflicts = _conflicts.labels("stage"), _conflicts.labels("commit")
 refusals = Counter("darap_refusals_total", "Problem documents sent.", ["status"])
+for _status in (500, 503):  # from zero, so that an alert sees the first one
+    refusals.labels(_status)
 watchers = Gauge("darap_watchers", "Open feed sockets.", multiprocess_mode="livesum")
 skips = Counter("darap_watcher_skips_total", "Times that a slow watcher was skipped ahead.")
 

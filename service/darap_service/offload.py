@@ -19,7 +19,9 @@ def _yield_to_the_loop() -> None:
 _threads = ThreadPoolExecutor(max(2, os.cpu_count() or 1), "darap", _yield_to_the_loop)
 
 
-async def run(heavy: bool, function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
+async def run(
+    heavy: bool, function: Callable[[*Arguments], Result], *arguments: *Arguments
+) -> Result:
     """Light work runs at once, since a thread's round trip would cost more than the work."""
     if not heavy:
         return function(*arguments)

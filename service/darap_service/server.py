@@ -63,7 +63,7 @@ def _listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise InputError(f"cannot listen on {host}:{port}: {cause}", "port") from None
 
 
@@ -79,7 +79,9 @@ def serve(settings: Settings, listening: Callable[[str], None] = lambda url: Non
         listener = stack.enter_context(_listen(settings.host, settings.port))
         redis_url = settings.redis_url
         if redis_url is None:
-            redis_url = stack.enter_context(EmbeddedServer(settings.data_dir, settings.persistence)).url
+            redis_url = stack.enter_context(
+                EmbeddedServer(settings.data_dir, settings.persistence)
+            ).url
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"http://{host}:{listener.getsockname()[1]}"
         log.info("starting", extra=fields(url=url, redis=redis_url, workers=settings.workers))

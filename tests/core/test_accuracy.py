@@ -52,7 +52,9 @@ def bench():
 def test_the_paper_s_setting_agrees_with_the_reference(bench, snr_db):
     results = bench.compare(paper_scene(snr_db), [UNIFORM, *REFERENCE[snr_db]], 20)
     uniform = results[UNIFORM].over(20)
-    assert uniform.mse_db().value == pytest.approx({0: -10.8, 10: -17.8, 20: -23.5}[snr_db], abs=0.7)
+    assert uniform.mse_db().value == pytest.approx(
+        {0: -10.8, 10: -17.8, 20: -23.5}[snr_db], abs=0.7
+    )
     for name, (mse, cost, pd) in REFERENCE[snr_db].items():
         last = results[name].over(20)
         assert last.gain_db(uniform).value == pytest.approx(mse, abs=0.7), name
@@ -69,7 +71,9 @@ def test_missing_stages_agree_with_the_reference(bench):
     }
     results = bench.compare(paper_scene(10, horizon=None), reference, 42, 0.6, outages=OUTAGES)
     for name, expected in reference.items():
-        assert [results[name].over(s).mse_db().value for s in (15, 42)] == pytest.approx(expected, abs=0.7)
+        assert [results[name].over(s).mse_db().value for s in (15, 42)] == pytest.approx(
+            expected, abs=0.7
+        )
 
 
 def test_weak_targets_agree_with_the_reference(bench):
@@ -148,7 +152,12 @@ def test_a_batch_of_runs_is_the_planner_run_by_run():
     for _ in range(6):
         effort, (truth, noise) = runs.plan(0.3), course.pop()
         np.testing.assert_allclose(effort, np.concatenate([s.plan.effort for s in singles]), 1e-5)
-        frames = zip(singles, np.split(returns(spec, truth, noise, effort), 3), np.split(effort, 3), strict=True)
+        frames = zip(
+            singles,
+            np.split(returns(spec, truth, noise, effort), 3),
+            np.split(effort, 3),
+            strict=True,
+        )
         singles = [planner.step(state, values, effort=spent) for state, values, spent in frames]
         runs.observe(truth, noise, effort)
         assert np.array_equal(runs.belief, np.hstack([state.cells[:3] for state in singles]))
@@ -160,4 +169,6 @@ def test_pd_uses_the_threshold_of_all_runs_together():
     p[:, cells] = random.uniform(0.9997, 1, (2, 500))
     batches = [Detections.of(row, Truth(cells, None, None), 50_000, 2) for row in p]
     threshold = np.sort(np.delete(p, cells, axis=1), axis=None)[-10]
-    assert count_found(batches, [1, 1], 50_000).tolist() == (p[:, cells] > threshold).sum(1).tolist()
+    assert (
+        count_found(batches, [1, 1], 50_000).tolist() == (p[:, cells] > threshold).sum(1).tolist()
+    )

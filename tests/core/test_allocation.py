@@ -55,7 +55,9 @@ def test_the_level_matches_a_root_finder_on_a_large_sparse_belief():
 
 def test_kappa_mixes_in_an_even_layer_within_the_same_bounds():
     p, held = np.array([0.9, 0.1, 0.001, 0.5]), np.ones(4)
-    spec = scene([4], budget=9, constraints={"max_effort": [9, 1, 9, 9], "observable": [1, 1, 1, 0]})
+    spec = scene(
+        [4], budget=9, constraints={"max_effort": [9, 1, 9, 9], "observable": [1, 1, 1, 0]}
+    )
     even = allocated(spec, p, held, 1.0)
     np.testing.assert_allclose(even, [4, 1, 4, 0])
     mixed = 0.25 * even + 0.75 * allocated(spec, p, held)
@@ -107,7 +109,9 @@ def test_constraints_that_cannot_be_met_are_refused(limits, words):
 
 
 def test_the_next_stage_can_have_its_own_budget_and_obscured_cells():
-    planner = Planner(scene([4], budget=8, policy={"kind": "uniform"}, constraints={"min_effort": 1}))
+    planner = Planner(
+        scene([4], budget=8, policy={"kind": "uniform"}, constraints={"min_effort": 1})
+    )
     state = planner.step(planner.start(), None, next_budget=3, next_observable=[1, 0, 1, 0])
     assert state.plan.effort.tolist() == [1.5, 0, 1.5, 0]
     assert planner.step(state, None, next_observable=[0] * 4).plan.unspent == 8

@@ -71,7 +71,9 @@ def test_maps_units_and_the_floor_match_the_twin(name, measurement):
         "death": 0.1,
         "stay": 0.7,
     }
-    spec = scene([20, 30], filter=name, model=model, snr_db=0, policy={"kind": "fixed", "kappa": 0.3})
+    spec = scene(
+        [20, 30], filter=name, model=model, snr_db=0, policy={"kind": "fixed", "kappa": 0.3}
+    )
     assert_follows_twin(spec, Twin(spec))
 
 
@@ -104,7 +106,9 @@ def enumerated(spec, p, mean, variance, values, effort):
         alive, moments = p[j] * (1 - model.death), (mean[j], variance[j] + model.amplitude_drift**2)
         moves = [(i, alive * chance, *updated(i, *moments)) for i, chance in chances.items()]
         fates.append([(None, 1 - alive, 1.0, 0.0), *moves])
-    born = np.array([updated(i, model.amplitude_mean, model.amplitude_std**2) for i in range(cells)])
+    born = np.array(
+        [updated(i, model.amplitude_mean, model.amplitude_std**2) for i in range(cells)]
+    )
     born_odds = birth * born[:, 0]
     total, occupied, moment = 0.0, np.zeros(cells), np.zeros(cells)
     for fate in itertools.product(*fates):
@@ -188,8 +192,16 @@ def test_units_do_not_matter():
 
 def test_a_floor_keeps_noise_from_passing_for_faded_targets():
     def believed_in_noise(floor):
-        model = {"measurement": "power", "amplitude_drift": 0.2, "birth": 1, "amplitude_floor": floor}
-        planner, random = Planner(Scene.parse({"grid": RING, "model": model})), np.random.default_rng(0)
+        model = {
+            "measurement": "power",
+            "amplitude_drift": 0.2,
+            "birth": 1,
+            "amplitude_floor": floor,
+        }
+        planner, random = (
+            Planner(Scene.parse({"grid": RING, "model": model})),
+            np.random.default_rng(0),
+        )
         state = planner.step(planner.start(), random.exponential(size=1000))
         state.cells[0, ::50], state.cells[1, ::50] = 0.99, 0.1
         for _ in range(8):

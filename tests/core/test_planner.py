@@ -20,14 +20,18 @@ def assert_sound(state):
     assert state.variance.min() > 0
     plan = state.plan
     assert plan.effort.min() >= 0
-    assert plan.effort.sum(dtype=float) + plan.unspent == pytest.approx(plan.budget, rel=1e-5, abs=0)
+    assert plan.effort.sum(dtype=float) + plan.unspent == pytest.approx(
+        plan.budget, rel=1e-5, abs=0
+    )
     assert np.isfinite(state.tracks["position"]).all()
 
 
 SHAPES = st.lists(st.integers(1, 9), min_size=1, max_size=3)
 CHOICES = {
     "filter": st.sampled_from(["joint", "cellwise"]),
-    "policy": st.sampled_from([{"kind": kind} for kind in ("darap", "myopic", "uniform", "search")]),
+    "policy": st.sampled_from(
+        [{"kind": kind} for kind in ("darap", "myopic", "uniform", "search")]
+    ),
 }
 MEASUREMENTS = st.sampled_from(["amplitude", "power"])
 CHANCES = st.sampled_from([0, 1e-9, 0.01, 0.5, 1])
@@ -55,7 +59,11 @@ def test_any_scene_stays_sound_from_minus_20_to_60_db(spec, model):
 @pytest.mark.parametrize("name", ["joint", "cellwise"])
 @pytest.mark.parametrize(
     ("snr_db", "model"),
-    [(-20, {}), (60, {"amplitude_drift": 0, "death": 0, "prior": 0.05}), (10, {"measurement": "power"})],
+    [
+        (-20, {}),
+        (60, {"amplitude_drift": 0, "death": 0, "prior": 0.05}),
+        (10, {"measurement": "power"}),
+    ],
 )
 def test_ten_thousand_stages_stay_sound(name, snr_db, model):
     spec, smallest = scene([64], filter=name, snr_db=snr_db, model=model), 1.0
@@ -71,7 +79,9 @@ EXTREMES = [0, 1e-45, 1e-30, 1e-9, 1, 1e9, 1e30, 3.4e38]
 
 @settings(max_examples=300)
 @given(
-    st.fixed_dictionaries({"grid": grids(), "budget": st.sampled_from([1e-30, 1, 1e30]), **CHOICES}),
+    st.fixed_dictionaries(
+        {"grid": grids(), "budget": st.sampled_from([1e-30, 1, 1e30]), **CHOICES}
+    ),
     st.fixed_dictionaries(
         {
             "measurement": MEASUREMENTS,
@@ -87,7 +97,10 @@ EXTREMES = [0, 1e-45, 1e-30, 1e-9, 1, 1e9, 1e30, 3.4e38]
     st.integers(0, 1000),
 )
 def test_huge_and_tiny_finite_values_leave_a_sound_state(spec, model, limits, seed):
-    planner, random = Planner(spec | {"model": model, "constraints": limits}), np.random.default_rng(seed)
+    planner, random = (
+        Planner(spec | {"model": model, "constraints": limits}),
+        np.random.default_rng(seed),
+    )
     state, cells = planner.start(), planner.scene.grid.cells
     for _ in range(6):
         values = random.choice([*EXTREMES, np.nan], cells)
@@ -103,7 +116,11 @@ def kappas(spec, stages):
 def test_policies_choose_kappa_as_documented():
     assert kappas(scene(policy={"kind": "uniform"}, horizon=3), 3) == [1, 1, 1]
     assert kappas(scene(policy={"kind": "myopic"}), 3) == [0, 0, 0]
-    assert kappas(scene(policy={"kind": "fixed", "kappa": [0.5, 0.25]}, horizon=3), 3) == [0.5, 0.25, 0.25]
+    assert kappas(scene(policy={"kind": "fixed", "kappa": [0.5, 0.25]}, horizon=3), 3) == [
+        0.5,
+        0.25,
+        0.25,
+    ]
     first, second, last = kappas(scene(horizon=3), 3)
     assert (first, last) == (1, 0)
     assert 0 < second < 1
@@ -151,7 +168,12 @@ def test_one_planner_serves_many_threads_and_changes_no_state():
 
 def test_kernels_release_the_gil_and_can_never_compile_again():
     Planner(scene())
-    for kernel in (filtering.filter_stage, allocation.allocate, tracks.follow_tracks, screening.count_numbers):
+    for kernel in (
+        filtering.filter_stage,
+        allocation.allocate,
+        tracks.follow_tracks,
+        screening.count_numbers,
+    ):
         assert kernel.targetoptions["nogil"]
         with pytest.raises(TypeError, match="No matching definition"):
             kernel(*[0j] * len(kernel.arguments))
@@ -169,5 +191,14 @@ def test_a_new_process_reads_the_kernels_from_disk_and_loads_no_service():
 
 
 def test_the_public_surface_is_the_documented_one():
-    names = ["Conditioner", "InputError", "KappaTable", "Plan", "Planner", "Scene", "State", "bounds"]
+    names = [
+        "Conditioner",
+        "InputError",
+        "KappaTable",
+        "Plan",
+        "Planner",
+        "Scene",
+        "State",
+        "bounds",
+    ]
     assert darap.__all__ == names

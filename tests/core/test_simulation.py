@@ -19,8 +19,12 @@ def test_targets_move_drift_and_leave_at_the_model_s_rates():
     spec = scene(grid=grid, model={"prior": prior, "stay": 0.4, "death": 0.2, "birth": 0})
     before, after = two_stages(spec, 40_000)
     expected = 0.8 * np.array([0.4, 0.2, 0, 0.2, 0.2, *[0] * 7])
-    np.testing.assert_allclose(np.bincount(after.cell % 12, minlength=12) / 40_000, expected, atol=0.008)
-    assert np.std(after.amplitude - before.amplitude[after.identity - 1]) == pytest.approx(0.05, rel=0.02)
+    np.testing.assert_allclose(
+        np.bincount(after.cell % 12, minlength=12) / 40_000, expected, atol=0.008
+    )
+    assert np.std(after.amplitude - before.amplitude[after.identity - 1]) == pytest.approx(
+        0.05, rel=0.02
+    )
     assert (before.amplitude.mean(), before.amplitude.std()) == pytest.approx((1, 1 / 6), rel=0.02)
 
 
@@ -36,7 +40,9 @@ def test_a_cell_never_holds_two_targets():
         assert len(set(truth.cell)) == len(truth.cell) == len(set(truth.identity))
 
 
-@pytest.mark.parametrize(("measurement", "mean", "variance"), [("amplitude", 3, 4), ("power", 13, 169)])
+@pytest.mark.parametrize(
+    ("measurement", "mean", "variance"), [("amplitude", 3, 4), ("power", 13, 169)]
+)
 def test_returns_follow_the_measurement_model(measurement, mean, variance):
     model = {"prior": 1, "amplitude_std": 1e-6, "noise_variance": 4, "measurement": measurement}
     radar = Radar(scene([100_000], model=model))
@@ -47,7 +53,9 @@ def test_returns_follow_the_measurement_model(measurement, mean, variance):
 
 def test_a_seed_repeats_its_frames_and_outages_silence_the_radar():
     def frames(seed):
-        return [v if v is None else v.tobytes() for _, _, v in states(scene(), 10, seed, Outages(6, 3))]
+        return [
+            v if v is None else v.tobytes() for _, _, v in states(scene(), 10, seed, Outages(6, 3))
+        ]
 
     assert frames(1) == frames(1) != frames(2)
     assert [frame is None for frame in frames(1)] == [False] * 6 + [True] * 3 + [False]

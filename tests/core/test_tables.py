@@ -33,7 +33,10 @@ def test_every_shipped_table_has_its_recipe_and_spans_the_snrs():
     recipes = {recipe.name: recipe.blank() for recipe in shipped_recipes()}
     assert recipes.keys() == library.shipped().keys()
     for name, table in library.shipped().items():
-        assert table.model_copy(update={"kappa": recipes[name].kappa, "checksum": None}) == recipes[name]
+        assert (
+            table.model_copy(update={"kappa": recipes[name].kappa, "checksum": None})
+            == recipes[name]
+        )
         assert (table.snr_db[0], table.snr_db[-1]) == (-10, 30)
 
 
@@ -49,7 +52,9 @@ def test_a_shipped_row_is_what_its_recipe_trains():
 def test_myopic_plus_agrees_with_an_independent_implementation(snr_db, reference):
     table = library.shipped()["paper-cellwise-myopic"]
     row = table.kappa[table.snr_db.index(snr_db)]
-    np.testing.assert_allclose([row[stage - 1] for stage in (2, 3, 5, 10, 19)], reference, atol=0.02)
+    np.testing.assert_allclose(
+        [row[stage - 1] for stage in (2, 3, 5, 10, 19)], reference, atol=0.02
+    )
 
 
 def twin_cost(twin, predicted, effort):

@@ -42,7 +42,9 @@ def test_a_track_coasts_through_missing_stages_but_not_for_ever():
     assert radar.see(34)[0]["track"] == 2
 
 
-@pytest.mark.parametrize(("sightings", "gap", "number"), [(3, 3, 1), (3, 4, 2), (1, 1, 1), (1, 2, 2)])
+@pytest.mark.parametrize(
+    ("sightings", "gap", "number"), [(3, 3, 1), (3, 4, 2), (1, 1, 1), (1, 2, 2)]
+)
 def test_confirmed_tracks_outlast_more_misses_than_tentative_ones(sightings, gap, number):
     radar = Scripted(scene([60]))
     for cells in [[30]] * sightings + [[]] * gap:
@@ -60,22 +62,33 @@ def test_detections_are_the_strongest_up_to_the_limit_and_all_are_counted():
 
 
 def test_a_wide_target_is_one_detection_at_its_centre_in_the_axes_units():
-    axes = [{"name": "range", "unit": "m", "origin": 100, "step": 30}, {"name": "azimuth", "step": 10}]
+    axes = [
+        {"name": "range", "unit": "m", "origin": 100, "step": 30},
+        {"name": "azimuth", "step": 10},
+    ]
     grid = {"shape": [10, 36], "wrap": [False, True], "axes": axes}
     blob = [row * 36 + column for row in (4, 5, 6) for column in (35, 0, 1)]
     assert len(Scripted(scene(grid=grid)).see(*blob)) == 9
     found = Scripted(scene(grid=grid, model={"extent": 3})).see(*blob, 20)
-    assert sorted(d["position"] for d in found) == [pytest.approx([100, 200]), pytest.approx([250, 0])]
+    assert sorted(d["position"] for d in found) == [
+        pytest.approx([100, 200]),
+        pytest.approx([250, 0]),
+    ]
 
 
-@pytest.mark.parametrize("grid", [RING, {"shape": [30, 40], "diagonal": True}, {"shape": [9, 9, 9]}])
+@pytest.mark.parametrize(
+    "grid", [RING, {"shape": [30, 40], "diagonal": True}, {"shape": [9, 9, 9]}]
+)
 def test_the_tracker_matches_its_numpy_twin(grid):
     spec = scene(grid=grid, snr_db=7, model={"birth": 0.5, "death": 0.03})
     twin, effort = TwinTracker(spec), Planner(spec).start().plan.effort
     for state, _, values in states(spec, 80, outages=Outages(9, 2)):
         measured = (effort > 0) & (values is not None)
         count, expected = twin.follow(state.cells[:3], measured.take)
-        assert (state.detection_count, state.expected_targets) == (count, pytest.approx(expected, 1e-4))
+        assert (state.detection_count, state.expected_targets) == (
+            count,
+            pytest.approx(expected, 1e-4),
+        )
         for field in ("track", "cell", "confirmed", "unseen", "misses"):
             assert state.tracks[field].tolist() == twin.tracks[field].tolist()
         effort = state.plan.effort

@@ -31,12 +31,18 @@ def soak(sensors, stages, kills, seed=0):
     chance, outcome, total = random.Random(seed), Outcome(), sensors * stages
     with ExitStack() as stack:
         store = stack.enter_context(Redis())
-        replicas = [stack.enter_context(Service(redis_url=store.url, history=HISTORY)) for _ in range(2)]
+        replicas = [
+            stack.enter_context(Service(redis_url=store.url, history=HISTORY)) for _ in range(2)
+        ]
         pool = ThreadPoolExecutor(sensors)
         stack.callback(pool.shutdown, wait=False)
         shapes, filters = ([300], [20, 25], [6, 8, 9]), ("joint", "cellwise")
-        specs = [scene(shapes[i % 3], id=f"soak-{i}", filter=filters[i // 2 % 2]) for i in range(sensors)]
-        loops = [Loop(replicas[i % 2].client, spec, i, Outages(20, 2)) for i, spec in enumerate(specs)]
+        specs = [
+            scene(shapes[i % 3], id=f"soak-{i}", filter=filters[i // 2 % 2]) for i in range(sensors)
+        ]
+        loops = [
+            Loop(replicas[i % 2].client, spec, i, Outages(20, 2)) for i, spec in enumerate(specs)
+        ]
         jobs = [pool.submit(loop.run, stages) for loop in loops]
         moments = sorted(chance.uniform(0.05, 0.9) * total for _ in range(kills))
         victims, deadline = [], time.monotonic() + 120 + total / 20
@@ -45,13 +51,19 @@ def soak(sensors, stages, kills, seed=0):
                 job.result()
             assert time.monotonic() < deadline, "the sensors are stuck"
             outcome.frames = sum(loop.state.stage for loop in loops)
-            outcome.redis_memory.append((outcome.frames, store.client.info("memory")["used_memory_dataset"]))
+            outcome.redis_memory.append(
+                (outcome.frames, store.client.info("memory")["used_memory_dataset"])
+            )
             outcome.service_memory.append((outcome.frames, replicas[0].memory()))
             if moments and outcome.frames >= moments[0]:
                 moments.pop(0)
                 victims = victims or chance.sample([store, *replicas], 3)
                 victim = victims.pop()
-                victim = replicas[1] if victim is replicas[0] and outcome.frames > 0.4 * total else victim
+                victim = (
+                    replicas[1]
+                    if victim is replicas[0] and outcome.frames > 0.4 * total
+                    else victim
+                )
                 victim.kill()
                 victim.start()
                 outcome.kills.append("redis" if victim is store else "service")

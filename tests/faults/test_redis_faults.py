@@ -12,9 +12,12 @@ SIZES = pytest.mark.parametrize("cells", [100, 40_000], ids=["inline", "staged"]
 
 @pytest.fixture(scope="module")
 def rig():
-    with Redis() as store, relay(store.port) as proxy:
-        with Service(redis_url=f"redis://127.0.0.1:{proxy.port}", redis_timeout=0.5) as service:
-            yield store, proxy, service
+    with (
+        Redis() as store,
+        relay(store.port) as proxy,
+        Service(redis_url=f"redis://127.0.0.1:{proxy.port}", redis_timeout=0.5) as service,
+    ):
+        yield store, proxy, service
 
 
 def fill(store):
@@ -33,7 +36,9 @@ def hang(store):
 
 
 @SIZES
-@pytest.mark.parametrize(("fault", "words"), [(kill, "not available"), (hang, "in time"), (fill, "out of memory")])
+@pytest.mark.parametrize(
+    ("fault", "words"), [(kill, "not available"), (hang, "in time"), (fill, "out of memory")]
+)
 def test_an_outage_gets_503_and_ends_without_a_restart_or_a_loss(rig, name, cells, fault, words):
     store, _, service = rig
     loop = Loop(service.client, scene([cells], id=name)).run(2)
@@ -92,7 +97,10 @@ def flip(record):
 
 
 DAMAGE = {
-    "belief": (lambda r, key: r.hset(key("state"), "0", flip(r.hget(key("state"), "0"))), "fails its checksum"),
+    "belief": (
+        lambda r, key: r.hset(key("state"), "0", flip(r.hget(key("state"), "0"))),
+        "fails its checksum",
+    ),
     "header": (lambda r, key: r.hset(key("state"), "header", "junk"), "not darap's"),
     "spec": (lambda r, key: r.set(key("spec"), flip(r.get(key("spec")))), "fails its checksum"),
     "lost spec": (lambda r, key: r.delete(key("spec")), "missing"),
@@ -108,7 +116,9 @@ def test_a_damaged_or_newer_record_is_named_and_harms_no_other_scene(replica, st
     other = Loop(replica.client, scene(id=f"{name}-other")).run()
     damage, words = DAMAGE[kind]
     damage(store.client, lambda part: f"darap:{{{name}}}:{part}")
-    refused = replica.http.post(f"/v1/scenes/{name}/frames", json={"stage": 2, "measurements": None})
+    refused = replica.http.post(
+        f"/v1/scenes/{name}/frames", json={"stage": 2, "measurements": None}
+    )
     assert refused.status_code == 409
     assert words in refused.json()["detail"]
     assert {name, other.sensor.id} <= {item["id"] for item in replica.client.scenes()}

@@ -115,7 +115,10 @@ def test_a_request_cancelled_midway_is_applied_once_or_not_at_all(service, name,
     body = msgpack.packb(frame)
     head = f"POST /v1/scenes/{name}/frames HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n"
     with socket.create_connection(("127.0.0.1", service.port)) as raw:
-        raw.sendall(f"{head}Content-Type: application/msgpack\r\n\r\n".encode() + body[: int(share * len(body))])
+        raw.sendall(
+            f"{head}Content-Type: application/msgpack\r\n\r\n".encode()
+            + body[: int(share * len(body))]
+        )
     loop.sensor.send(frame["measurements"])
     loop.run().assert_matches_twin()
     assert stages_of(service.client, name) == [1, 2, 3]

@@ -30,7 +30,12 @@ def watch_to_the_end(client, name):
 def traffic(services, names):
     """Sensors on one replica and their watchers on the other. Yields a wait for more stages."""
     loops = [
-        Loop(services[index % 2].client, scene([20_000 if index % 3 == 0 else 100], id=name), index, Outages(6, 1))
+        Loop(
+            services[index % 2].client,
+            scene([20_000 if index % 3 == 0 else 100], id=name),
+            index,
+            Outages(6, 1),
+        )
         for index, name in enumerate(names)
     ]
     stop = threading.Event()
@@ -47,7 +52,10 @@ def traffic(services, names):
 
     with ThreadPoolExecutor(2 * len(loops)) as pool:
         sensing = [pool.submit(sense, loop) for loop in loops]
-        watching = [pool.submit(watch_to_the_end, services[1 - i % 2].client, n) for i, n in enumerate(names)]
+        watching = [
+            pool.submit(watch_to_the_end, services[1 - i % 2].client, n)
+            for i, n in enumerate(names)
+        ]
         try:
             progress()
             yield progress
@@ -76,9 +84,16 @@ def form_cluster(nodes, buses):
     for node, bus in zip(nodes[1:], buses[1:], strict=True):
         ask(nodes[0], "MEET", "127.0.0.1", node.port, bus)
     for node, primary in zip(nodes[3:], identities, strict=False):
-        until(lambda node=node, primary=primary: ask(node, "REPLICATE", primary), errors=[redis.ResponseError])
+        until(
+            lambda node=node, primary=primary: ask(node, "REPLICATE", primary),
+            errors=[redis.ResponseError],
+        )
     for node in nodes:
-        until(lambda node=node: b"cluster_state:ok" in ask(node, "INFO") and ask(node, "NODES").count(b"slave") == 3)
+        until(
+            lambda node=node: (
+                b"cluster_state:ok" in ask(node, "INFO") and ask(node, "NODES").count(b"slave") == 3
+            )
+        )
     for node in nodes[3:]:
         until(lambda node=node: node.client.info("replication").get("master_link_status") == "up")
     return identities
@@ -86,9 +101,18 @@ def form_cluster(nodes, buses):
 
 def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
     buses = [free_port() for _ in range(6)]
-    flags = ("--cluster-enabled", "yes", "--cluster-node-timeout", 1500, "--cluster-replica-validity-factor", 0)
+    flags = (
+        "--cluster-enabled",
+        "yes",
+        "--cluster-node-timeout",
+        1500,
+        "--cluster-replica-validity-factor",
+        0,
+    )
     with ExitStack() as stack:
-        nodes = [stack.enter_context(Redis(*flags, *QUICK_SYNC, "--cluster-port", bus)) for bus in buses]
+        nodes = [
+            stack.enter_context(Redis(*flags, *QUICK_SYNC, "--cluster-port", bus)) for bus in buses
+        ]
         identities = form_cluster(nodes, buses)
         url = "redis+cluster://" + ",".join(f"127.0.0.1:{node.port}" for node in nodes[:2])
         services = [stack.enter_context(Service(redis_url=url)) for _ in range(2)]
@@ -98,8 +122,12 @@ def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
             slot, (source, target) = slots[names[0]], nodes[:2]
             ask(target, "SETSLOT", slot, "IMPORTING", identities[0])
             ask(source, "SETSLOT", slot, "MIGRATING", identities[1])
-            while keys := ask(source, "GETKEYSINSLOT", slot, 1):  # one by one: the scene is split a while
-                source.client.execute_command("MIGRATE", "127.0.0.1", target.port, keys[0], 0, 5000, "REPLACE")
+            while keys := ask(
+                source, "GETKEYSINSLOT", slot, 1
+            ):  # one by one: the scene is split a while
+                source.client.execute_command(
+                    "MIGRATE", "127.0.0.1", target.port, keys[0], 0, 5000, "REPLACE"
+                )
             for node in (target, source, nodes[2]):
                 ask(node, "SETSLOT", slot, "NODE", identities[1])
             progress()
@@ -114,8 +142,13 @@ class Sentinel(Redis):
     def command(self):
         (primary,) = self.flags
         lines = [f"port {self.port}", "bind 127.0.0.1", f"dir {self.folder}"]
-        lines += [f"sentinel monitor radar 127.0.0.1 {primary} 1", "sentinel down-after-milliseconds radar 1000"]
-        (self.folder / "sentinel.conf").write_text("\n".join([*lines, "sentinel failover-timeout radar 3000", ""]))
+        lines += [
+            f"sentinel monitor radar 127.0.0.1 {primary} 1",
+            "sentinel down-after-milliseconds radar 1000",
+        ]
+        (self.folder / "sentinel.conf").write_text(
+            "\n".join([*lines, "sentinel failover-timeout radar 3000", ""])
+        )
         return [self.binary, self.folder / "sentinel.conf", "--sentinel"]
 
 
@@ -125,8 +158,15 @@ def test_sentinel_fails_over_to_a_replica_that_is_behind():
         spare = stack.enter_context(Redis("--replicaof", "127.0.0.1", primary.port))
         until(lambda: spare.client.info("replication")["master_link_status"] == "up")
         sentinel = stack.enter_context(Sentinel(primary.port))
-        service = stack.enter_context(Service(redis_url=f"redis+sentinel://127.0.0.1:{sentinel.port}/radar"))
-        until(lambda: any(r.get("master-link-status") == "ok" for r in sentinel.client.sentinel_slaves("radar")))
+        service = stack.enter_context(
+            Service(redis_url=f"redis+sentinel://127.0.0.1:{sentinel.port}/radar")
+        )
+        until(
+            lambda: any(
+                r.get("master-link-status") == "ok"
+                for r in sentinel.client.sentinel_slaves("radar")
+            )
+        )
         with traffic([service, service], ["a", "b"]) as progress:
             # The replica stops following, so the failover goes back over acknowledged frames.
             spare.client.config_set("masterauth", "wrong")

@@ -25,7 +25,9 @@ def guarded(tmp_path_factory):
     tokens = f"sensor:{SECRETS['sensor']} operator:{SECRETS['operator']}"
     with Service(tokens=tokens, tokens_file=file, log_level="debug") as running:
         for name in "ac":
-            running.http.post("/v1/scenes", json={"id": name, "grid": {"shape": [4]}}, headers=bearer("admin"))
+            running.http.post(
+                "/v1/scenes", json={"id": name, "grid": {"shape": [4]}}, headers=bearer("admin")
+            )
         yield running
         assert not any(secret in running.log for secret in SECRETS.values())
 
@@ -48,14 +50,21 @@ ALLOWED = {
 
 @pytest.mark.parametrize(("method", "path"), ALLOWED)
 def test_each_role_may_do_just_its_part(guarded, method, path):
-    statuses = {role: guarded.http.request(method, path, headers=bearer(role)).status_code for role in SECRETS}
-    assert [role for role, status in statuses.items() if status != 403] == ALLOWED[method, path].split()
+    statuses = {
+        role: guarded.http.request(method, path, headers=bearer(role)).status_code
+        for role in SECRETS
+    }
+    assert [role for role, status in statuses.items() if status != 403] == ALLOWED[
+        method, path
+    ].split()
     assert 401 not in statuses.values()
 
 
 def test_no_route_with_data_is_open_to_a_wrong_or_misplaced_token(guarded):
     paths = guarded.http.get("/openapi.json").json()["paths"]
-    routes = [(method, path) for path in paths.keys() - {"/healthz", "/readyz"} for method in paths[path]]
+    routes = [
+        (method, path) for path in paths.keys() - {"/healthz", "/readyz"} for method in paths[path]
+    ]
     assert len(routes) > 15
     for method, path in routes:
         url = f"{path.format(id='a', name='t')}?token={SECRETS['admin']}"
@@ -69,7 +78,9 @@ def test_a_limited_token_sees_and_makes_only_its_own_scenes(guarded):
         assert [item["id"] for item in client.scenes()] == ["a"]
     for spec in ({"id": "d"}, {}):
         body = spec | {"grid": {"shape": [4]}}
-        assert guarded.http.post("/v1/scenes", json=body, headers=bearer("narrow")).status_code == 403
+        assert (
+            guarded.http.post("/v1/scenes", json=body, headers=bearer("narrow")).status_code == 403
+        )
 
 
 def handshake(url, **options):
@@ -85,7 +96,9 @@ def test_tokens_guard_both_sockets(guarded):
         url = guarded.socket_url("c", route)
         assert [handshake(url, additional_headers=bearer(role)) for role in SECRETS] == statuses
         assert handshake(url) == 401
-    offered = "bearer." + base64.urlsafe_b64encode(SECRETS["operator"].encode()).decode().rstrip("=")
+    offered = "bearer." + base64.urlsafe_b64encode(SECRETS["operator"].encode()).decode().rstrip(
+        "="
+    )
     assert handshake(url, subprotocols=["darap", offered]) == 101
 
 
@@ -94,7 +107,9 @@ def test_without_tokens_no_web_page_can_drive_the_service(service, name):
     for headers in ({"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"},
                     {"Origin": "http://127.0.0.1:1"}, {"Host": "localhost.example"}):  # fmt: skip
         assert service.http.delete(f"/v1/scenes/{name}", headers=headers).status_code == 403
-    assert service.http.get("/v1/scenes", headers={"Host": "localhost:9", "Origin": "http://localhost:9"}).is_success
+    assert service.http.get(
+        "/v1/scenes", headers={"Host": "localhost:9", "Origin": "http://localhost:9"}
+    ).is_success
     for route in ("sensor", "feed"):
         assert handshake(service.socket_url(name, route), origin="http://other.example") == 403
         assert handshake(service.socket_url(name, route), origin=service.url) == 101
@@ -124,8 +139,21 @@ def test_unsafe_or_wrong_settings_stop_the_start(settings, words, tmp_path):
 def test_redis_with_a_password_and_tls_works_and_is_masked_in_the_log(tmp_path, name):
     key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run([program("openssl"), *request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
-    tls = ["--tls-port", port, "--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no"]
+    subprocess.run(
+        [program("openssl"), *request.split(), "-keyout", key, "-out", certificate],
+        check=True,
+        capture_output=True,
+    )
+    tls = [
+        "--tls-port",
+        port,
+        "--tls-cert-file",
+        certificate,
+        "--tls-key-file",
+        key,
+        "--tls-auth-clients",
+        "no",
+    ]
     store = Redis(*tls, "--requirepass", "hunter@2", password="hunter@2")
     store.binary = program("redis-server")  # the embedded one is built without TLS
     url = f"rediss://:hunter%402@127.0.0.1:{port}/0?ssl_ca_certs={certificate}"

@@ -13,7 +13,9 @@ def test_a_sensor_takes_and_gives_arrays_and_can_join_midway(service, name):
     loop = Loop(service.client, scene([10, 20], id=name, horizon=4)).run(2)
     loop.sensor = service.client.sensor(name)
     assert (loop.sensor.plan.stage, loop.sensor.plan.effort.dtype) == (3, np.float32)
-    result = loop.sensor.send(np.zeros((10, 20)), next_budget=np.float32(7), next_observable=np.eye(10, 20) > 0)
+    result = loop.sensor.send(
+        np.zeros((10, 20)), next_budget=np.float32(7), next_observable=np.eye(10, 20) > 0
+    )
     assert result.plan.effort.reshape(10, 20).trace() == pytest.approx(result.plan.budget) == 7
     assert loop.sensor.send(None).plan is None
     assert service.client.sensor(name).plan is None
@@ -40,7 +42,9 @@ def test_after_a_rollback_the_sensor_sends_its_frames_again(service, name, missi
     loop.run(5)
     service.client.delete_scene(name)
     service.client.restore(name, earlier)
-    if missing:  # such a frame would be taken, and the lost stages with it, were it not for `follows`
+    if (
+        missing
+    ):  # such a frame would be taken, and the lost stages with it, were it not for `follows`
         loop.state = loop.planner.step(loop.state, None)
         loop.sensor.send(None)
     loop.run(2).assert_matches_twin()

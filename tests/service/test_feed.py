@@ -1,3 +1,4 @@
+import itertools
 import json
 import socket
 from contextlib import ExitStack
@@ -25,7 +26,11 @@ def test_events_come_in_order_from_any_replica_up_to_the_deletion(service, repli
     sensor = service.client.sensor(scene(id=name, horizon=6))
     with connect(replica.socket_url(name, "feed")) as feed:
         (snapshot,) = events(feed, 1)
-        assert (snapshot["type"], snapshot["reason"], snapshot["scene"]["id"]) == ("snapshot", "start", name)
+        assert (snapshot["type"], snapshot["reason"], snapshot["scene"]["id"]) == (
+            "snapshot",
+            "start",
+            name,
+        )
         result = sensor.send(np.eye(200)[7] * 6)
         replica.client.change_scene(name, {"snr_db": 5})
         sensor.send(None, stage=4)
@@ -34,10 +39,20 @@ def test_events_come_in_order_from_any_replica_up_to_the_deletion(service, repli
         found = events(feed, 6)
         with pytest.raises(ConnectionClosedOK):
             feed.recv()
-    assert outline(found) == [("stage", 1), ("changed", 1), ("stage", 4), ("stage", 6), ("finished", 6), ("deleted", 6)]
+    assert outline(found) == [
+        ("stage", 1),
+        ("changed", 1),
+        ("stage", 4),
+        ("stage", 6),
+        ("finished", 6),
+        ("deleted", 6),
+    ]
     assert found[0]["detections"][0]["cell"] == result.detections[0].cell == 7
     assert found[1]["changed"] == ["snr_db"]
-    assert [(found[i]["missing"], found[i]["missing_before"]) for i in (2, 3)] == [(True, 2), (False, 1)]
+    assert [(found[i]["missing"], found[i]["missing_before"]) for i in (2, 3)] == [
+        (True, 2),
+        (False, 1),
+    ]
 
 
 def test_resuming_loses_and_doubles_nothing(service, replica, name):
@@ -48,7 +63,8 @@ def test_resuming_loses_and_doubles_nothing(service, replica, name):
     every = [("stage", 1), ("stage", 2), ("stage", 5), ("changed", 5)]
     for after, rest in {0: every, 2: every[2:], 3: every[2:], 5: every[3:]}.items():
         with connect(replica.socket_url(name, f"feed?after={after}")) as feed:
-            assert outline(found := events(feed, len(rest))) == rest
+            found = events(feed, len(rest))
+        assert outline(found) == rest
     with connect(service.socket_url(name, f"feed?cursor={found[-1]['cursor']}")) as feed:
         sensor.send(None)
         assert outline(events(feed, 1)) == [("stage", 6)]
@@ -79,7 +95,9 @@ def test_a_place_that_is_gone_gets_a_snapshot_that_says_so(forgetful, name):
         ([4, 30, 20], "maps=99&slice=2:14", [4, 30], 61),
     ],
 )
-def test_maps_are_shrunk_so_that_a_lone_target_still_shows(service, name, shape, query, shown, place):
+def test_maps_are_shrunk_so_that_a_lone_target_still_shows(
+    service, name, shape, query, shown, place
+):
     sensor = service.client.sensor(scene(shape, id=name))
     with connect(service.socket_url(name, f"feed?{query}")) as feed:
         assert events(feed, 1)[0]["maps"]["shape"] == shown
@@ -89,29 +107,38 @@ def test_maps_are_shrunk_so_that_a_lone_target_still_shows(service, name, shape,
     assert len(maps["effort"]) == np.prod(shown)
 
 
-@pytest.mark.parametrize(("query", "status"), [("after=-1", 422), ("maps=0", 422), ("slice=0:0", 422), ("x=1", 422)])
+@pytest.mark.parametrize(
+    ("query", "status"), [("after=-1", 422), ("maps=0", 422), ("slice=0:0", 422), ("x=1", 422)]
+)
 def test_a_bad_request_is_refused_at_the_handshake(service, name, query, status):
     service.client.create_scene(scene(id=name))
-    for url, expected in ((service.socket_url(name, f"feed?{query}"), status), (service.socket_url("none", "feed"), 404)):
+    for url, expected in (
+        (service.socket_url(name, f"feed?{query}"), status),
+        (service.socket_url("none", "feed"), 404),
+    ):
         with pytest.raises(InvalidStatus) as refused:
             connect(url)
         assert json.loads(refused.value.response.body)["status"] == expected
 
 
 def test_a_stalled_watcher_holds_up_nobody_and_is_skipped_ahead(service, name):
-    sensor = service.client.sensor(scene([3000], id=name, model={"prior": 0.9, "stay": 1, "death": 0}))
+    sensor = service.client.sensor(
+        scene([3000], id=name, model={"prior": 0.9, "stay": 1, "death": 0})
+    )
     narrow = socket.socket()
     narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
     narrow.connect(("127.0.0.1", service.port))
     skips = service.metric("darap_watcher_skips_total")
-    with connect(service.socket_url(name, "feed"), sock=narrow, max_queue=1, max_size=None) as stalled:
+    with connect(
+        service.socket_url(name, "feed"), sock=narrow, max_queue=1, max_size=None
+    ) as stalled:
         for _ in range(70):  # half a megabyte an event, far beyond what sockets hold
             sensor.send(None)
         seen = events(stalled, 1)
         while seen[-1]["stage"] < 70:
             seen += events(stalled, 1)
     assert len(seen) < 60
-    for before, event in zip(seen, seen[1:], strict=False):
+    for before, event in itertools.pairwise(seen):
         assert event["stage"] == before["stage"] + 1 or event["reason"] in ("lagged", "gap")
     assert service.metric("darap_watcher_skips_total") > skips
     service.client.delete_scene(name)
@@ -122,7 +149,9 @@ def test_watchers_take_no_redis_connections_and_are_counted_out(forgetful, store
     sensors = [forgetful.client.sensor(scene([4], id=each)) for each in names]
     before = len(store.client.client_list())
     with ExitStack() as stack:
-        feeds = [stack.enter_context(connect(forgetful.socket_url(each, "feed"))) for each in names * 3]
+        feeds = [
+            stack.enter_context(connect(forgetful.socket_url(each, "feed"))) for each in names * 3
+        ]
         for sensor in sensors:
             sensor.send(None)
         assert all(outline(events(feed, 2)) == [("snapshot", 0), ("stage", 1)] for feed in feeds)

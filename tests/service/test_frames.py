@@ -16,7 +16,9 @@ WAYS = ["http-json", "http-msgpack", "socket-json", "socket-msgpack"]
 
 def packed(frame, way):
     if way.endswith("json"):
-        return json.dumps(frame, default=lambda array: np.where(np.isnan(array), None, array).tolist())
+        return json.dumps(
+            frame, default=lambda array: np.where(np.isnan(array), None, array).tolist()
+        )
     return msgpack.packb(frame, default=lambda array: array.astype("<f4").tobytes())
 
 
@@ -30,7 +32,9 @@ def sender(service, name, way):
 
     def post(frame):
         headers = {"Content-Type": f"application/{way.partition('-')[2]}"}
-        reply = service.http.post(f"/v1/scenes/{name}/frames", content=encoded(frame), headers=headers)
+        reply = service.http.post(
+            f"/v1/scenes/{name}/frames", content=encoded(frame), headers=headers
+        )
         return msgpack.unpackb(reply.content) if binary and reply.is_success else reply.json()
 
     def exchange(frame):
@@ -46,7 +50,9 @@ def sender(service, name, way):
 
 def effort_of(result):
     effort = result["plan"]["effort"]
-    return np.frombuffer(effort, "<f4") if isinstance(effort, bytes) else np.array(effort, np.float32)
+    return (
+        np.frombuffer(effort, "<f4") if isinstance(effort, bytes) else np.array(effort, np.float32)
+    )
 
 
 @pytest.mark.parametrize("shape", [[300], [150, 160]])
@@ -59,7 +65,10 @@ def test_every_transport_gives_the_plans_of_the_planner_in_process(service, name
             nested = values if values is None or stage % 2 else values.reshape(shape)
             result = send({"stage": stage, "measurements": nested})
             assert np.array_equal(effort_of(result), loop.state.plan.effort)
-            assert (result["missing"], result["detections"]) == (stage == 3, loop.planner.detections(loop.state))
+            assert (result["missing"], result["detections"]) == (
+                stage == 3,
+                loop.planner.detections(loop.state),
+            )
     if way.endswith("json"):
         schemas.Result.model_validate(result)
     loop.assert_matches_twin()
@@ -75,14 +84,22 @@ def test_the_stage_rules(service, name, way):
         return problem["status"], problem.get("expected_stage")
 
     with sender(service, name, way) as send:
-        frame = {"stage": 1, "measurements": values, "next": {"budget": 6, "observable": np.array([1, 1, 0, 1])}}
+        frame = {
+            "stage": 1,
+            "measurements": values,
+            "next": {"budget": 6, "observable": np.array([1, 1, 0, 1])},
+        }
         first = send(frame)
         assert effort_of(first).tolist() == [2, 2, 0, 2]
         assert send(frame) == first
         assert refusal(stage=1) == (409, 2)  # the last stage again, but not the same frame
         assert refusal(stage=4) == (409, 2)  # ahead, without its effort
         ahead = send({"stage": 4, "measurements": values, "effort": np.ones(4)})
-        assert (ahead["missing"], ahead["missing_before"], ahead["plan"]["budget"]) == (False, 2, 40)
+        assert (ahead["missing"], ahead["missing_before"], ahead["plan"]["budget"]) == (
+            False,
+            2,
+            40,
+        )
         assert refusal(**frame) == (409, 5)
         assert refusal(stage=5, follows=3) == refusal(stage=5, generation="other") == (409, 5)
         gap = send({"stage": 7, "measurements": None})
@@ -99,18 +116,30 @@ def test_the_stage_rules(service, name, way):
 def test_a_repeat_is_recognised_in_another_encoding_and_on_another_replica(service, replica, name):
     service.client.create_scene(scene([3], id=name))
     frame = {"stage": 1, "measurements": np.array([0.1, np.nan, 3])}
-    with sender(service, name, "http-json") as first, sender(replica, name, "socket-msgpack") as second:
+    with (
+        sender(service, name, "http-json") as first,
+        sender(replica, name, "socket-msgpack") as second,
+    ):
         assert np.array_equal(effort_of(first(frame)), effort_of(second(frame)))
 
 
 def test_the_reply_follows_accept(service, name):
     service.client.create_scene(scene([3], id=name))
     body = msgpack.packb({"stage": 1, "measurements": None})
-    for accept, kind in [("*/*", "msgpack"), ("application/json", "json"), ("application/json;q=0.2, application/msgpack", "msgpack")]:
+    for accept, kind in [
+        ("*/*", "msgpack"),
+        ("application/json", "json"),
+        ("application/json;q=0.2, application/msgpack", "msgpack"),
+    ]:
         headers = {"Content-Type": "application/msgpack", "Accept": accept}
         reply = service.http.post(f"/v1/scenes/{name}/frames", content=body, headers=headers)
         assert reply.headers["Content-Type"] == f"application/{kind}"
-    assert service.http.post(f"/v1/scenes/{name}/frames", content="x", headers={"Content-Type": "text/csv"}).status_code == 415
+    assert (
+        service.http.post(
+            f"/v1/scenes/{name}/frames", content="x", headers={"Content-Type": "text/csv"}
+        ).status_code
+        == 415
+    )
 
 
 GOOD = [0.125] * 4
@@ -163,7 +192,9 @@ def test_a_fault_deep_in_a_large_json_array_is_named_by_its_cell(service, name):
     for value, words in (("x", "cell 39000 is not a number"), (-1, "cell 39000 is negative")):
         values = [0.123456] * 40_000
         values[39_000] = value
-        reply = service.http.post(f"/v1/scenes/{name}/frames", json={"stage": 1, "measurements": values})
+        reply = service.http.post(
+            f"/v1/scenes/{name}/frames", json={"stage": 1, "measurements": values}
+        )
         assert words in reply.json()["detail"]
 
 
@@ -173,7 +204,12 @@ def test_json_bodies_may_be_saved_as_windows_does(service, name, encoding):
     body = json.dumps(spec, indent=1, ensure_ascii=False).replace("\n", "\r\n").encode(encoding)
     assert service.http.post("/v1/scenes", content=body).json()["grid"]["axes"][0]["name"] == "Höhe"
     frame = '{"stage": 1, "measurements": [0, 9]}'.encode(encoding)
-    assert service.http.post(f"/v1/scenes/{name}/frames", content=frame).json()["detections"][0]["cell"] == 1
+    assert (
+        service.http.post(f"/v1/scenes/{name}/frames", content=frame).json()["detections"][0][
+            "cell"
+        ]
+        == 1
+    )
 
 
 @pytest.mark.parametrize("cells", [50, 20_000])
@@ -199,7 +235,11 @@ def test_two_replicas_that_race_on_a_stage_apply_it_once(service, replica, name,
 def test_the_event_loop_serves_others_while_a_large_frame_is_worked_on(service, name):
     service.client.create_scene(scene([700, 700], id=name))
     with ThreadPoolExecutor(1) as pool:
-        frame = pool.submit(service.http.post, f"/v1/scenes/{name}/frames", json={"stage": 300, "measurements": None})
+        frame = pool.submit(
+            service.http.post,
+            f"/v1/scenes/{name}/frames",
+            json={"stage": 300, "measurements": None},
+        )
         answered = 0
         while not frame.done():
             answered += service.http.get("/healthz").status_code == 200

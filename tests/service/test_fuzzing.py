@@ -16,13 +16,19 @@ from tests.loops import scene
 from tests.servers import Service
 from tests.service.test_frames import WAYS, sender
 
-NUMBERS = st.sampled_from([0, 1, -1, 0.5, 1e-45, 5e-324, 1e30, 3.4e38, -3.4e38, 1e308, 2**63, float("nan")])
+NUMBERS = st.sampled_from(
+    [0, 1, -1, 0.5, 1e-45, 5e-324, 1e30, 3.4e38, -3.4e38, 1e308, 2**63, float("nan")]
+)
 JUNK = st.recursive(
     st.none() | st.booleans() | NUMBERS | st.floats() | st.text(max_size=4),
-    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
     max_leaves=6,
 )
-CELLS = st.lists(NUMBERS, min_size=3, max_size=3) | st.lists(st.floats(0, width=32), min_size=3, max_size=3)
+CELLS = st.lists(NUMBERS, min_size=3, max_size=3) | st.lists(
+    st.floats(0, width=32), min_size=3, max_size=3
+)
 NEXT = st.fixed_dictionaries({}, optional={"budget": NUMBERS | JUNK, "observable": CELLS | JUNK})
 FRAMES = st.fixed_dictionaries(
     {"measurements": st.none() | CELLS | JUNK},
@@ -32,19 +38,25 @@ FRAMES = st.fixed_dictionaries(
 
 @pytest.fixture(scope="module")
 def target():
-    with Service(max_cells=2000, max_rollout_work=500_000, max_scratch_bytes=2**24, persistence="none") as running:
+    with Service(
+        max_cells=2000, max_rollout_work=500_000, max_scratch_bytes=2**24, persistence="none"
+    ) as running:
         yield running
         assert not [line for line in running.log_lines() if line["level"] == "error"]
 
 
 def assert_sound(target, name):
     belief = target.client.belief(name)
-    assert np.isfinite([belief.probability, belief.mean, belief.variance, target.client.plan(name).effort]).all()
+    assert np.isfinite(
+        [belief.probability, belief.mean, belief.variance, target.client.plan(name).effort]
+    ).all()
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_no_frame_fails_the_service_and_no_refusal_changes_the_scene(target, name, way):
-    target.client.create_scene(scene([3], id=name, constraints={"min_effort": 0.1} if "json" in way else {}))
+    target.client.create_scene(
+        scene([3], id=name, constraints={"min_effort": 0.1} if "json" in way else {})
+    )
     known, outcomes = [0, target.client.backup(name)], set()
 
     @settings(max_examples=150)
@@ -75,7 +87,9 @@ def section(*names):
 CHANGES = st.fixed_dictionaries(
     {},
     optional={
-        "model": section("prior", "amplitude_mean", "amplitude_std", "amplitude_drift", "noise_variance", "birth"),
+        "model": section(
+            "prior", "amplitude_mean", "amplitude_std", "amplitude_drift", "noise_variance", "birth"
+        ),
         "constraints": section("min_effort", "max_effort", "quantum", "priority", "observable"),
         "policy": section("kind", "kappa", "table"),
         "budget": NUMBERS,
@@ -89,7 +103,9 @@ def test_any_change_is_refused_whole_or_leaves_a_scene_that_takes_frames(target,
     name = target.client.create_scene(scene([3]))["id"]
     before, kind = target.client.backup(name), "msgpack" if binary else "json"
     body = msgpack.packb(changes) if binary else json.dumps(changes)
-    reply = target.http.patch(f"/v1/scenes/{name}", content=body, headers={"Content-Type": f"application/{kind}"})
+    reply = target.http.patch(
+        f"/v1/scenes/{name}", content=body, headers={"Content-Type": f"application/{kind}"}
+    )
     if reply.is_success:
         target.client.sensor(name).send([1, 0, 3])
         assert_sound(target, name)
@@ -103,12 +119,17 @@ VALUES = st.text("0123456789:-abcex.", max_size=22)
 
 
 @settings(max_examples=60)
-@given(st.dictionaries(st.sampled_from(["after", "cursor", "maps", "slice", "encoding"]), VALUES), st.binary(max_size=9))
+@given(
+    st.dictionaries(st.sampled_from(["after", "cursor", "maps", "slice", "encoding"]), VALUES),
+    st.binary(max_size=9),
+)
 def test_the_feed_survives_any_query_and_any_message(target, query, message):
     target.client.create_scene(scene([2, 2, 2], id="cube"))
     with ExitStack() as stack:
         try:
-            url = target.socket_url("cube", "feed?" + "&".join(f"{k}={v}" for k, v in query.items()))
+            url = target.socket_url(
+                "cube", "feed?" + "&".join(f"{k}={v}" for k, v in query.items())
+            )
             stack.enter_context(connect(url)).send(message)
         except InvalidStatus as refused:
             status = refused.response.status_code
@@ -120,7 +141,16 @@ def test_the_feed_survives_any_query_and_any_message(target, query, message):
 def test_schemathesis_finds_no_failure_and_no_reply_off_the_schema(target, tmp_path):
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{target.url}/openapi.json"]
-    options = ["--checks", checks, "--seed", "1", "--max-examples", "15", "--phases", "examples,fuzzing"]
+    options = [
+        "--checks",
+        checks,
+        "--seed",
+        "1",
+        "--max-examples",
+        "15",
+        "--phases",
+        "examples,fuzzing",
+    ]
     options += ["--suppress-health-check", "all"]
     done = subprocess.run([*command, *options], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stdout[-6000:]

@@ -19,8 +19,15 @@ CELLS = 100_000
 
 @pytest.fixture(scope="module")
 def small():
-    limits = {"max_scenes": 3, "max_stored_bytes": 20_000_000, "max_watchers": 2, "max_stage_jump": 50}
-    with Service(memory_cap=200 * 2**20, max_cells=CELLS, max_body_bytes=CELLS * 64 + 2**16, **limits) as running:
+    limits = {
+        "max_scenes": 3,
+        "max_stored_bytes": 20_000_000,
+        "max_watchers": 2,
+        "max_stage_jump": 50,
+    }
+    with Service(
+        memory_cap=200 * 2**20, max_cells=CELLS, max_body_bytes=CELLS * 64 + 2**16, **limits
+    ) as running:
         yield running
 
 
@@ -42,7 +49,10 @@ def limit_of(reply):
         ({"grid": {"shape": [40_000, 40_000]}}, "max_cells"),
         ({"grid": {"shape": [300, 300], "reach": 64, "diagonal": True}}, "max_neighbours"),
         ({"grid": {"shape": [40, 40, 40], "reach": 20, "wrap": True}}, "max_scratch_bytes"),
-        ({"grid": {"shape": [CELLS]}, "policy": {"kind": "online_rollout", "worlds": 4096}}, "max_rollout_work"),
+        (
+            {"grid": {"shape": [CELLS]}, "policy": {"kind": "online_rollout", "worlds": 4096}},
+            "max_rollout_work",
+        ),
     ],
 )
 def test_a_scene_beyond_a_limit_is_refused_before_it_is_built(small, spec, limit):
@@ -64,12 +74,17 @@ def test_the_store_s_room_is_limited_and_comes_back(small):
 
 def test_a_body_that_is_declared_too_large_is_refused_unread(small):
     with socket.create_connection(("127.0.0.1", small.port)) as raw:
-        raw.sendall(b"POST /v1/scenes HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99999999999\r\n\r\n")
+        raw.sendall(
+            b"POST /v1/scenes HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99999999999\r\n\r\n"
+        )
         assert raw.recv(12) == b"HTTP/1.1 413"
 
 
 def test_a_streamed_body_and_a_socket_s_message_are_cut_off(small):
-    assert limit_of(small.http.post("/v1/scenes", content=(b" " * 2**20 for _ in range(8)))) == "max_body_bytes"
+    assert (
+        limit_of(small.http.post("/v1/scenes", content=(b" " * 2**20 for _ in range(8))))
+        == "max_body_bytes"
+    )
     small.client.create_scene(scene([4], id="a"))
     for route, size in (("sensor", 2**21), ("feed", 2000)):
         with connect(small.socket_url("a", route)) as link, pytest.raises(ConnectionClosedError):  # noqa: PT012
@@ -95,7 +110,10 @@ def test_a_small_body_cannot_unfold_into_a_large_one(small, body, headers, statu
 
 def test_watchers_and_jumps_are_limited(small):
     small.client.create_scene(scene([4], id="a"))
-    assert limit_of(small.http.post("/v1/scenes/a/frames", json={"stage": 51, "measurements": None})) == "max_stage_jump"
+    assert (
+        limit_of(small.http.post("/v1/scenes/a/frames", json={"stage": 51, "measurements": None}))
+        == "max_stage_jump"
+    )
     with ExitStack() as stack:
         for _ in range(2):
             stack.enter_context(connect(small.socket_url("a", "feed")))
@@ -105,9 +123,15 @@ def test_watchers_and_jumps_are_limited(small):
 
 def test_the_largest_scene_takes_its_longest_frame_on_either_transport(small):
     small.client.create_scene(scene([CELLS], id="a"))
-    longest = {"measurements": [-1.2345678901234567e-30] * CELLS, "effort": [1.2345678901234567e-30] * CELLS}
+    longest = {
+        "measurements": [-1.2345678901234567e-30] * CELLS,
+        "effort": [1.2345678901234567e-30] * CELLS,
+    }
     frame = longest | {"next": {"observable": [False] * CELLS}}
-    assert small.http.post("/v1/scenes/a/frames", content=json.dumps(frame | {"stage": 1})).status_code == 200
+    assert (
+        small.http.post("/v1/scenes/a/frames", content=json.dumps(frame | {"stage": 1})).status_code
+        == 200
+    )
     with connect(small.socket_url("a", "sensor"), max_size=None) as link:
         link.send(json.dumps(frame | {"stage": 2}))
         assert json.loads(link.recv())["stage"] == 2
@@ -118,12 +142,18 @@ def test_by_default_a_scene_may_have_four_million_cells():
         sensor = plain.client.sensor(scene([2048, 2048], id="a"))
         assert sensor.send(np.zeros(2**22, np.float32)).stage == 1
         with connect(plain.socket_url("a", "sensor"), max_size=None) as link:
-            link.send(msgpack.packb({"stage": 2, "measurements": bytes(2**24), "effort": bytes(2**24)}))
+            link.send(
+                msgpack.packb({"stage": 2, "measurements": bytes(2**24), "effort": bytes(2**24)})
+            )
             assert len(msgpack.unpackb(link.recv())["plan"]["effort"]) == 2**24
 
 
 def test_the_request_rate_is_limited_but_probes_are_not(store):
     with Service(redis_url=store.url, max_request_rate=0.001) as slow:
         first, second = (slow.http.get("/v1/tables") for _ in range(2))
-        assert (first.status_code, limit_of(second), second.headers["Retry-After"]) == (200, "max_request_rate", "1")
+        assert (first.status_code, limit_of(second), second.headers["Retry-After"]) == (
+            200,
+            "max_request_rate",
+            "1",
+        )
         assert slow.ready()

@@ -27,7 +27,11 @@ def test_the_resolved_spec_has_the_defaults_and_can_be_sent_back(service):
     status = service.http.post("/v1/scenes", json={"grid": {"shape": [1000]}}).json()
     schemas.SceneStatus.model_validate(status)
     assert (status["model"]["death"], status["model"]["birth"]) == (0.01, pytest.approx(0.1))
-    assert (status["budget"], status["filter"], status["grid"]["wrap"]) == (10_000, "joint", [False])
+    assert (status["budget"], status["filter"], status["grid"]["wrap"]) == (
+        10_000,
+        "joint",
+        [False],
+    )
     assert (status["table"]["name"], status["table"]["exact"]) == ("line-joint-steady", False)
     spec = {field: status[field] for field in schemas.Scene.model_fields}
     assert service.http.post("/v1/scenes", json=spec).status_code == 200
@@ -36,9 +40,17 @@ def test_the_resolved_spec_has_the_defaults_and_can_be_sent_back(service):
 def test_maps_may_be_flat_nested_or_binary(service, name):
     prior = np.linspace(0, 0.5, 6, dtype=np.float32)
     spec = {"id": name, "grid": {"shape": [2, 3]}}
-    forms = [{"json": spec | {"model": {"prior": p.tolist()}}} for p in (prior, prior.reshape(2, 3))]
-    forms.append({"content": msgpack.packb(spec | {"model": {"prior": prior.tobytes()}}), "headers": MSGPACK})
-    assert [service.http.post("/v1/scenes", **form).status_code for form in forms] == [201, 200, 200]
+    forms = [
+        {"json": spec | {"model": {"prior": p.tolist()}}} for p in (prior, prior.reshape(2, 3))
+    ]
+    forms.append(
+        {"content": msgpack.packb(spec | {"model": {"prior": prior.tobytes()}}), "headers": MSGPACK}
+    )
+    assert [service.http.post("/v1/scenes", **form).status_code for form in forms] == [
+        201,
+        200,
+        200,
+    ]
     np.testing.assert_allclose(service.client.belief(name).probability, prior, atol=1e-9)
 
 
@@ -65,9 +77,14 @@ def test_maps_may_be_flat_nested_or_binary(service, name):
         ({"constraints": {"min_effort": 99}}, "budget", "cannot pay"),
     ],
 )
-def test_an_impossible_scene_is_refused_with_the_field_and_the_cause(service, name, fields, field, words):
+def test_an_impossible_scene_is_refused_with_the_field_and_the_cause(
+    service, name, fields, field, words
+):
     refused = service.http.post("/v1/scenes", json={"id": name, "grid": {"shape": [4]}} | fields)
-    assert (refused.status_code, refused.headers["Content-Type"]) == (422, "application/problem+json")
+    assert (refused.status_code, refused.headers["Content-Type"]) == (
+        422,
+        "application/problem+json",
+    )
     assert refused.json()["field"] == field
     assert words in refused.json()["detail"]
     assert service.http.get(f"/v1/scenes/{name}").status_code == 404
@@ -79,14 +96,23 @@ def test_a_change_applies_from_the_next_plan_on_every_replica(service, replica, 
     replica.client.change_scene(name, {"budget": 7, "constraints": limits})
     assert service.client.plan(name).effort.tolist() == [2] * 4
     assert sensor.send([0] * 4).plan.effort.tolist() == [1, 3, 3, 0]
-    status = service.client.change_scene(name, {"constraints": {"observable": None}, "policy": {"kind": "darap"}})
+    status = service.client.change_scene(
+        name, {"constraints": {"observable": None}, "policy": {"kind": "darap"}}
+    )
     assert status["table"]["method"] == "steady"
     assert sensor.send(None).plan.effort[3] > 0
 
 
 @pytest.mark.parametrize(
     "changes",
-    [{"grid": {"shape": [5]}}, {"id": "x"}, {"horizon": 1}, {"constraints": {"min_effort": 1e6}}, {"self": 1}, []],
+    [
+        {"grid": {"shape": [5]}},
+        {"id": "x"},
+        {"horizon": 1},
+        {"constraints": {"min_effort": 1e6}},
+        {"self": 1},
+        [],
+    ],
 )
 def test_an_impossible_change_leaves_the_scene_as_it_was(service, name, changes):
     Loop(service.client, scene(id=name)).run()
@@ -114,7 +140,9 @@ def test_a_deleted_scene_leaves_nothing_lasting(service, store, name):
     assert service.http.delete(f"/v1/scenes/{name}").status_code == 204
     assert service.http.delete(f"/v1/scenes/{name}").status_code == 404
     assert all(store.client.ttl(key) > 0 for key in store.client.keys(f"*{name}*"))
-    assert not [entry for entry in store.client.hkeys("darap:{.shared}:claims") if name.encode() in entry]
+    assert not [
+        entry for entry in store.client.hkeys("darap:{.shared}:claims") if name.encode() in entry
+    ]
 
 
 def test_an_idle_scene_can_expire(service, store, name):
@@ -142,7 +170,9 @@ def test_a_pushed_table_serves_every_replica_and_scenes_keep_their_copy(service,
 
 
 def test_online_rollout_plans_as_it_does_in_process(service, name):
-    Loop(service.client, scene(id=name, policy={"kind": "online_rollout", "worlds": 4})).run(4).assert_matches_twin()
+    Loop(service.client, scene(id=name, policy={"kind": "online_rollout", "worlds": 4})).run(
+        4
+    ).assert_matches_twin()
 
 
 def test_tracks_and_history_tell_the_recent_past(service, name):
@@ -151,12 +181,18 @@ def test_tracks_and_history_tell_the_recent_past(service, name):
     for cell in (10, 11, 12):
         sensor.send(np.eye(40)[cell] * 20, effort=np.full(40, 400))
     sensor.send(None, stage=5)
-    (track,) = schemas.Tracks.model_validate(service.http.get(f"/v1/scenes/{name}/tracks").json()).tracks
+    (track,) = schemas.Tracks.model_validate(
+        service.http.get(f"/v1/scenes/{name}/tracks").json()
+    ).tracks
     assert [(p.stage, p.position) for p in track.trail] == [(1, [120]), (2, [122]), (3, [124])]
     assert (track.track, track.confirmed, track.unseen) == (1, True, 2)
-    page = schemas.History.model_validate(service.http.get(f"/v1/scenes/{name}/history?after=1&limit=2").json())
+    page = schemas.History.model_validate(
+        service.http.get(f"/v1/scenes/{name}/history?after=1&limit=2").json()
+    )
     assert ([event.stage for event in page.stages], page.next) == ([2, 3], 3)
-    assert [(e["stage"], e["missing"], e["missing_before"]) for e in service.client.history(name, 3)] == [(5, True, 1)]
+    assert [
+        (e["stage"], e["missing"], e["missing_before"]) for e in service.client.history(name, 3)
+    ] == [(5, True, 1)]
 
 
 def test_the_truth_never_reaches_the_planner(service, name):
@@ -172,19 +208,36 @@ def test_the_docs_are_served_from_here_and_their_examples_work(service, name):
     assert "https://" not in page
     assert service.http.get("/static-offline-docs/swagger-ui-bundle.js").status_code == 200
     paths = service.http.get("/openapi.json").json()["paths"]
-    for method, path in [("post", ""), ("put", "/{id}/truth"), ("post", "/{id}/frames"), ("patch", "/{id}")]:
-        example = paths[f"/v1/scenes{path}"][method]["requestBody"]["content"]["application/json"]["example"]
+    for method, path in [
+        ("post", ""),
+        ("put", "/{id}/truth"),
+        ("post", "/{id}/frames"),
+        ("patch", "/{id}"),
+    ]:
+        example = paths[f"/v1/scenes{path}"][method]["requestBody"]["content"]["application/json"][
+            "example"
+        ]
         body = example if path else example | {"id": name}
-        assert service.http.request(method, f"/v1/scenes{path.format(id=name)}", json=body).is_success
+        assert service.http.request(
+            method, f"/v1/scenes{path.format(id=name)}", json=body
+        ).is_success
 
 
 def test_a_sparse_plan_lists_the_dwells(service, name):
     spec = scene([50], id=name, budget=6, constraints={"quantum": 2})
     service.client.create_scene(spec)
     effort = Planner(spec).start().plan.effort
-    plan = schemas.Plan.model_validate(service.http.get(f"/v1/scenes/{name}/plan?sparse=true").json())
-    assert (plan.effort, plan.dwells.cell, plan.dwells.effort) == (None, np.flatnonzero(effort).tolist(), [2] * 3)
+    plan = schemas.Plan.model_validate(
+        service.http.get(f"/v1/scenes/{name}/plan?sparse=true").json()
+    )
+    assert (plan.effort, plan.dwells.cell, plan.dwells.effort) == (
+        None,
+        np.flatnonzero(effort).tolist(),
+        [2] * 3,
+    )
     with connect(service.socket_url(name, "sensor?sparse=true")) as socket:
         socket.send(msgpack.packb({"stage": 1, "measurements": None}))
         dwells = msgpack.unpackb(socket.recv())["plan"]["dwells"]
-    assert np.array_equal(np.frombuffer(dwells["cell"], "<i4"), np.flatnonzero(service.client.plan(name).effort))
+    assert np.array_equal(
+        np.frombuffer(dwells["cell"], "<i4"), np.flatnonzero(service.client.plan(name).effort)
+    )

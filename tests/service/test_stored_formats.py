@@ -33,7 +33,10 @@ def assert_opens_whole(service, name):
         assert_holds(expected, service.http.get(f"/v1/scenes/{name}{route}").json())
     repeated = service.http.post(f"/v1/scenes/{name}/frames", json=answers["last_frame"])
     assert_holds(answers["last_result"], repeated.json())
-    assert service.client.sensor(name).send(np.zeros((4, 6))).stage == answers["last_frame"]["stage"] + 1
+    assert (
+        service.client.sensor(name).send(np.zeros((4, 6))).stage
+        == answers["last_frame"]["stage"] + 1
+    )
     return answers
 
 
@@ -54,11 +57,17 @@ def test_a_backup_of_format_1_opens_whole(service, name):
 
 def test_backup_and_restore_round_trip_whole_scenes(service, replica, name, tmp_path):
     names, file = [name, f"{name}-large"], tmp_path / "scenes.zip"
-    loops = [Loop(service.client, scene([cells], id=n)).run(6) for n, cells in zip(names, (100, 30_000), strict=True)]
+    loops = [
+        Loop(service.client, scene([cells], id=n)).run(6)
+        for n, cells in zip(names, (100, 30_000), strict=True)
+    ]
     before = [service.client.backup(each) for each in names]
     darap("scenes", "backup", *names, "--out", file, url=service.url)
     service.client.delete_scene(names[1])
-    assert "exists; delete it first" in darap("scenes", "restore", file, url=replica.url, status=1).stderr
+    assert (
+        "exists; delete it first"
+        in darap("scenes", "restore", file, url=replica.url, status=1).stderr
+    )
     assert [service.client.backup(each) for each in names] == before
     loops[1].run(3).assert_matches_twin()
     with pytest.raises(ServiceError, match="not a whole backup"):

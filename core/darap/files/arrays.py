@@ -15,7 +15,16 @@ from darap.errors import InputError
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PAIRS = ({"real", "imag"}, {"r", "i"}, {"re", "im"}, {"i", "q"})
-_DAMAGE = (ValueError, OSError, EOFError, KeyError, IndexError, TypeError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    ValueError,
+    OSError,
+    EOFError,
+    KeyError,
+    IndexError,
+    TypeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 class Found(NamedTuple):
@@ -59,7 +68,9 @@ def _matlab(path: Path, stack: ExitStack) -> dict[str, Found]:
         if isinstance(value, dict):
             for key, inner in value.items():
                 visit(f"{name}.{key}".lstrip("."), inner)
-        elif isinstance(value, np.ndarray) and _is_numeric(value.dtype) and not name.startswith("__"):
+        elif (
+            isinstance(value, np.ndarray) and _is_numeric(value.dtype) and not name.startswith("__")
+        ):
             found[name] = Found(value.shape, lambda: value)
 
     try:
@@ -77,7 +88,12 @@ def _hdf5(path: Path, stack: ExitStack) -> dict[str, Found]:
     found = {}
 
     def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.shape and _is_numeric(item.dtype) and name[0] != "#":
+        if (
+            isinstance(item, h5py.Dataset)
+            and item.shape
+            and _is_numeric(item.dtype)
+            and name[0] != "#"
+        ):
             found[name] = Found(item.shape, lambda: item[()])
 
     stack.enter_context(h5py.File(path, "r")).visititems(visit)
@@ -91,12 +107,16 @@ def _choose(found: dict[str, Found], variable: str | None) -> str:
             raise InputError(f"has no numeric array {variable}; it has {listing}")
         return variable.lstrip("/")
     # Axes, labels and settings are far smaller than the frames.
-    sizes = {n: np.prod(item.shape) for n, item in found.items() if sum(s > 1 for s in item.shape) > 1}
+    sizes = {
+        n: np.prod(item.shape) for n, item in found.items() if sum(s > 1 for s in item.shape) > 1
+    }
     largest = [name for name, size in sizes.items() if 8 * size > max(sizes.values())]
     if not largest:
         raise InputError(f"has no array of frames by cells; its numeric arrays are {listing}")
     if len(largest) > 1:
-        raise InputError(f"has several arrays that could be the frames ({listing}); pass --variable NAME")
+        raise InputError(
+            f"has several arrays that could be the frames ({listing}); pass --variable NAME"
+        )
     return largest[0]
 
 
@@ -129,7 +149,9 @@ def read_array(path: Path, variable: str | None) -> Array | None:
         raise
     except _DAMAGE as error:
         pickled = "allow_pickle" in str(error)
-        cause = "holds pickled objects, which are never opened" if pickled else f"is damaged: {error}"
+        cause = (
+            "holds pickled objects, which are never opened" if pickled else f"is damaged: {error}"
+        )
         raise InputError(cause) from None
     if data.dtype.names:
         real, imaginary = data.dtype.names

@@ -19,9 +19,32 @@ from darap.files.traffic import Spelling
 _ORDER = re.compile(
     r"(frame|scan|sweep|stage|index|unnamed|n|t|time|timestamp|datetime|date|seconds?|zeit)([\W_].*|no|id|number|index)?"
 )
-_AXES = {"cell", "bin", "range", "gate", "rangebin", "row", "y", "column", "col", "x", "azimuth", "z"}
-_PARTS = {"re": "real", "real": "real", "i": "real", "im": "imag", "imag": "imag", "imaginary": "imag", "q": "imag"}
-_COMPLEX = re.compile(r"\(?(?:([-+]?[\d.,]+(?:e[-+]?\d+)?)(?=[-+]))?([-+]?[\d.,]+(?:e[-+]?\d+)?)[ij]\)?")
+_AXES = {
+    "cell",
+    "bin",
+    "range",
+    "gate",
+    "rangebin",
+    "row",
+    "y",
+    "column",
+    "col",
+    "x",
+    "azimuth",
+    "z",
+}
+_PARTS = {
+    "re": "real",
+    "real": "real",
+    "i": "real",
+    "im": "imag",
+    "imag": "imag",
+    "imaginary": "imag",
+    "q": "imag",
+}
+_COMPLEX = re.compile(
+    r"\(?(?:([-+]?[\d.,]+(?:e[-+]?\d+)?)(?=[-+]))?([-+]?[\d.,]+(?:e[-+]?\d+)?)[ij]\)?"
+)
 _MOST_CELLS = 2**28
 
 
@@ -80,7 +103,9 @@ def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     body = [r for r in rows[start:] if r.cells not in repeated and not r.cells[0].startswith("#")]
     for row in body:
         if len(row.cells) != width:
-            raise InputError(f"line {row.line} has {len(row.cells)} cells, where the others have {width}")
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} cells, where the others have {width}"
+            )
     return rows[:start], body
 
 
@@ -99,7 +124,11 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     if len(body) > 1 and _counts_up(first[1:], mark) and not _counts_up(body[1].cells[1:], mark):
         above.append(body.pop(0))  # a header of cell numbers or ranges
     header = above[-1].cells if above and len(above[-1].cells) == len(first) else []
-    header = [t.lower().lstrip("# ") for t in header] if sum(map(bool, header)) > 1 else [""] * len(first)
+    header = (
+        [t.lower().lstrip("# ") for t in header]
+        if sum(map(bool, header)) > 1
+        else [""] * len(first)
+    )
     ordering = [i for i, title in enumerate(header) if _ORDER.fullmatch(title)][:2]
     if not header[0] and 0 not in ordering:
         column = [row.cells[0] for row in body]
@@ -110,7 +139,9 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     titles = " ".join(cell for row in above for cell in row.cells[:8])
     if not ordering:
         if len(kept) > 4 and (np.diff(values[:, 0].real) > 0).all() and len(body) > 16:
-            cause = "the first column only rises, so it may be the time; head it `time`, or remove it"
+            cause = (
+                "the first column only rises, so it may be the time; head it `time`, or remove it"
+            )
             raise InputError(f"line {body[0].line}: {cause}")
         return Frames(values, titles, [], False)
 
@@ -122,8 +153,15 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
         line, text = stamps[int(np.isnan(order).argmax())]
         raise InputError(f"line {line}: {text[:40]!r} is no frame number or time")
     names = [re.sub(r"[\W_].*", "", header[i]) if len(kept) <= 5 else "" for i in kept]
-    axes = [i for i, name in enumerate(names) if name in _AXES] if len(set(order)) < len(order) / 1.5 else []
-    index = [_slots(order), *(_slots(values[:, i].real) for i in axes if not np.isnan(values[:, i]).any())]
+    axes = (
+        [i for i, name in enumerate(names) if name in _AXES]
+        if len(set(order)) < len(order) / 1.5
+        else []
+    )
+    index = [
+        _slots(order),
+        *(_slots(values[:, i].real) for i in axes if not np.isnan(values[:, i]).any()),
+    ]
     if axes:
         values = _long_values(values, names, axes)
     shape = tuple(int(slots.max()) + 1 for slots in index)
@@ -133,7 +171,9 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     data[tuple(index)] = values
     clash = ~np.isclose(data[tuple(index)], values, 0, 0, True).reshape(len(body), -1).all(axis=1)
     if clash.any():
-        raise InputError(f"line {body[int(clash.argmax())].line}: a later row has the same frame, with other values")
+        raise InputError(
+            f"line {body[int(clash.argmax())].line}: a later row has the same frame, with other values"
+        )
     return Frames(data, titles, [f"column {by + 1} orders the frames"], True)
 
 

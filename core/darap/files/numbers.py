@@ -9,7 +9,9 @@ from darap.errors import InputError
 
 Mark = Literal[".", ","]
 
-_SPACING = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "\xa0": " ", "\u202f": " "})
+_SPACING = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": " ", "'": " ", "\xa0": " ", "\u202f": " "}
+)
 _GROUPS = r"[-+]?[1-9]\d{{0,2}}(?:[{0} ]\d{{3}})+"
 _READS = {
     mark: re.compile(rf"(?:{_GROUPS.format(other)}|[-+]?\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
@@ -28,7 +30,9 @@ def read_number(text: str, mark: Mark) -> float:
     if not _READS[mark].fullmatch(text):
         return math.nan
     try:
-        value = float(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", "."))
+        value = float(
+            text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", ".")
+        )
     except ValueError:
         return math.nan
     return value if math.isfinite(value) else math.nan

@@ -29,8 +29,9 @@ def read_times(cells: Cells, mark: Mark, unit: TimeUnit | None, order: DateOrder
     """NaN where a cell is no time."""
     counted = sum(is_number(text) and not _COMPACT.fullmatch(text) for _, text in cells)
     if 2 * counted > sum(not is_blank(text) for _, text in cells):
-        values = np.array([read_number(text, mark) for _, text in cells])
-        return values * SECONDS[unit or _unit_of(values, cells)]
+        values: Doubles = np.array([read_number(text, mark) for _, text in cells])
+        values *= SECONDS[unit or _unit_of(values, cells)]
+        return values
     if order is not None:
         return _from_text(cells, order)
     dated = [(line, text, found) for line, text in cells if (found := _YEAR_LAST.search(text))]
@@ -83,7 +84,9 @@ def _moment(line: int, text: str, order: DateOrder) -> datetime | None:
         try:
             return parser.parse(text, default=datetime(2000, 1, 1))
         except parser.UnknownTimezoneWarning:
-            raise InputError(f"line {line}: the zone in {text} is unknown; write its offset") from None
+            raise InputError(
+                f"line {line}: the zone in {text} is unknown; write its offset"
+            ) from None
         except (ValueError, OverflowError):
             return None
 
@@ -93,7 +96,13 @@ def _from_text(cells: Cells, order: DateOrder) -> Doubles:
     kinds: dict[str, tuple[int, str]] = {}
     for index, (line, text) in enumerate(cells):
         if moment := _moment(line, text, order):
-            kind = "no date" if _CLOCK_ONLY.fullmatch(text) else "a zone" if moment.tzinfo else "no zone"
+            kind = (
+                "no date"
+                if _CLOCK_ONLY.fullmatch(text)
+                else "a zone"
+                if moment.tzinfo
+                else "no zone"
+            )
             kinds.setdefault(kind, (line, text))
             seconds[index] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if len(kinds) > 1:

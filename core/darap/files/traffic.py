@@ -27,9 +27,24 @@ _NAMES = {
 }
 _TIME_UNITS = {
     **{unit: unit for unit in ("ns", "us", "ms", "s", "min", "h")},
-    **{"sec": "s", "seconds": "s", "milliseconds": "ms", "minutes": "min", "hours": "h", "days": "d"},
+
+        "sec": "s",
+        "seconds": "s",
+        "milliseconds": "ms",
+        "minutes": "min",
+        "hours": "h",
+        "days": "d"
+    ,
 }
-_LENGTHS = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "ft": 0.3048, "nm": 1852.0, "nmi": 1852.0}
+_LENGTHS = {
+    "m": 1.0,
+    "metres": 1.0,
+    "meters": 1.0,
+    "km": 1e3,
+    "ft": 0.3048,
+    "nm": 1852.0,
+    "nmi": 1852.0,
+}
 _QUALIFIERS = {"deg", "degrees", "dd", "decimal", "utc", "gmt", "wgs84", "iso", "unix", "n", "e"}
 _QUALIFIERS |= {"rad", "radians", *_TIME_UNITS, *_LENGTHS}
 _HEADER_WITHIN = 50
@@ -66,7 +81,9 @@ class Reports:
 
 
 def _words(title: str) -> list[str]:
-    plain = unicodedata.normalize("NFKD", title.replace("µ", "u")).encode("ascii", "ignore").decode()
+    plain = (
+        unicodedata.normalize("NFKD", title.replace("µ", "u")).encode("ascii", "ignore").decode()
+    )
     return re.findall(r"[a-z0-9]+", plain.lower())
 
 
@@ -85,7 +102,9 @@ def _columns(header: Row) -> dict[str, Column]:
         for name in names.split():
             if matching := [title for title in titles if _matches(title.words, name)]:
                 if len(matching) > 1:
-                    raise InputError(f"line {header.line}: two columns are called {name}; rename one")
+                    raise InputError(
+                        f"line {header.line}: two columns are called {name}; rename one"
+                    )
                 found[role] = matching[0]
                 break
     # Beside a track's own number, a bare "id" usually counts the rows.
@@ -175,7 +194,9 @@ def _reports(rows: list[Row], spelling: Spelling) -> Reports:
             skipped.setdefault(line, f"its {role} ({text[:40]!r}) is not usable")
     if len(skipped) > max(_MOST_UNREADABLE * len(body), 1) or len(skipped) == len(body):
         line = min(skipped)
-        raise InputError(f"line {line}: {skipped[line]}; {len(skipped)} of {len(body)} rows are like it")
+        raise InputError(
+            f"line {line}: {skipped[line]}; {len(skipped)} of {len(body)} rows are like it"
+        )
 
     lines = np.array([row.line for row in body])
     vessel = np.unique(names, return_inverse=True)[1]

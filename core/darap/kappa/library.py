@@ -61,7 +61,9 @@ def _mismatches(table: KappaTable, scene: Scene) -> dict[str, float]:
     gaps["filter"] = 2.0 * (table.filter != scene.filter)
     gaps["measurement"] = 20.0 * (table.model.measurement != scene.model.measurement)
     # These hardly move κ, but a table trained under others is not an exact fit.
-    gaps["grid"] = 0.05 * ((table.grid.shape, table.grid.wrap) != (scene.grid.shape, scene.grid.wrap))
+    gaps["grid"] = 0.05 * (
+        (table.grid.shape, table.grid.wrap) != (scene.grid.shape, scene.grid.wrap)
+    )
     floors = [m.amplitude_floor / m.typical_amplitude for m in (table.model, scene.model)]
     gaps["amplitude_floor"] = abs(floors[0] - floors[1]) / 2
     gaps["maps"] = 0.05 * bool(np.ndim(scene.model.prior) or np.ndim(scene.model.noise_variance))

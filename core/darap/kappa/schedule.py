@@ -20,7 +20,7 @@ class Schedule:
         if self.table is not None:
             self._rows = np.array(self.table.kappa)
             self._row = self._interpolated(self.table, self._budget)
-        elif policy.kind == "fixed":
+        elif policy.kappa is not None:
             self._row = np.atleast_1d(policy.kappa).tolist()
         else:
             self._row = [1.0 if policy.kind == "uniform" else 0.0]

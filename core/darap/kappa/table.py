@@ -37,7 +37,9 @@ class KappaTable(Strict):
     """rollout: the weights of the last stages' costs, ending with the very last."""
     ending: Stages = (0.0,)
     """κ of the last stages before a horizon. For rollout, the base schedule."""
-    snr_db: tuple[Annotated[Number, Field(ge=-700, le=700)], ...] = Field(min_length=1, max_length=200)
+    snr_db: tuple[Annotated[Number, Field(ge=-700, le=700)], ...] = Field(
+        min_length=1, max_length=200
+    )
     kappa: tuple[Stages, ...]
     """A row for each SNR, by stage from 1. A row's last value goes on for ever."""
     checksum: str | None = None

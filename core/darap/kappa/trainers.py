@@ -116,4 +116,6 @@ def steady(scene: Scene, runs: int, seed: int, parallel: Mapper) -> list[float]:
 
 
 def _regret(mse_db: Doubles, pd: Doubles) -> Doubles:
-    return np.hypot((mse_db - mse_db.min()) / _MSE_SLACK_DB, (pd.max() - pd) / _PD_SLACK)
+    losses = (mse_db - mse_db.min()) / _MSE_SLACK_DB, (pd.max() - pd) / _PD_SLACK
+    regret: Doubles = np.hypot(*losses)
+    return regret

@@ -150,7 +150,9 @@ def _bounded_level(
 
 
 @inline
-def _at_level(merit: Floats, held: Floats, bounds: Floats, even: bool, level: Level, i: int) -> Lanes:
+def _at_level(
+    merit: Floats, held: Floats, bounds: Floats, even: bool, level: Level, i: int
+) -> Lanes:
     low, high = _wide(bounds[LEAST], i), _wide(bounds[MOST], i)
     lower = clip(_wanted(merit, held, bounds, even, level[0], i)[0], low, high)
     upper = clip(_wanted(merit, held, bounds, even, level[1], i)[0], low, high)
@@ -205,9 +207,9 @@ def allocate_bounded(
     for lo in range(0, len(effort), cells):
         merit, held = prospects[MERIT, lo : lo + cells], prospects[HELD, lo : lo + cells]
         if kappa > 0 and lo == 0:
-            even = _bounded_level(merit, held, bounds, np.bool_(True), budget, even[0])
+            even = _bounded_level(merit, held, bounds, True, budget, even[0])
         if kappa < 1:
-            myopic = _bounded_level(merit, held, bounds, np.bool_(False), budget, myopic[0])
+            myopic = _bounded_level(merit, held, bounds, False, budget, myopic[0])
         plan = effort[lo : lo + cells]
         for i in range(0, cells, WIDTH):
             mixed = kappa * _at_level(merit, held, bounds, True, even, i)

@@ -147,7 +147,7 @@ def find_candidates(rules: Rules, belief: Floats, heap: Records) -> tuple[Record
     while size and (count < room or (wide and belief[PROBABILITY, heap[0]] > rules.threshold)):
         cell, size = heap[0], size - 1
         heap[0] = heap[size]
-        _sift(belief, heap, size, np.int64(0))
+        _sift(belief, heap, size, 0)
         if wide and taken[cell]:
             continue
         candidate = candidates[count]

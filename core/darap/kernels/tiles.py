@@ -66,7 +66,9 @@ def _load_run(
         variance = get(belief, at.VARIANCE * row + cell, count) * per_unit * per_unit
         write(work, at.BEFORE + at.PROBABILITY, to, p)
         write(work, at.BEFORE + at.MEAN, to, clip(mean, -at.MOST_MEAN, at.MOST_MEAN))
-        write(work, at.BEFORE + at.VARIANCE, to, clip(variance, at.LEAST_VARIANCE, at.MOST_VARIANCE))
+        write(
+            work, at.BEFORE + at.VARIANCE, to, clip(variance, at.LEAST_VARIANCE, at.MOST_VARIANCE)
+        )
         write(work, at.BEFORE + at.PER_MOVE, to, p * share)
         write(work, at.SHARE, to, where(p > 0, share, 0))
         if len(values):

@@ -34,7 +34,7 @@ class Conditioner:
 
     def power(self, frame: ArrayLike) -> Floats:
         """The frame's power over the noise, in its own shape. NaN where that is not known yet."""
-        return (np.abs(self.residual(frame)) ** 2).astype(np.float32)
+        return np.asarray(np.abs(self.residual(frame)) ** 2, np.float32)
 
     def residual(self, frame: ArrayLike) -> NDArray[Any]:
         """The frame less its clutter, scaled so that its square has the tail of unit noise power."""
@@ -59,14 +59,16 @@ class Conditioner:
         return np.where(seen, np.minimum(size, 1e6) * np.sign(chosen), np.nan)
 
     def _linear(self, frame: ArrayLike) -> NDArray[Any]:
-        data = np.asarray(frame)
-        if data.dtype.kind not in "biufc" or (data.dtype.kind == "c") != (self._values == "complex"):
-            raise InputError(f"holds {data.dtype}, which cannot be {self._values} values", "frame")
-        data = data.astype(np.complex128 if self._values == "complex" else np.float64)
+        given = np.asarray(frame)
+        if given.dtype.kind not in "biufc" or (given.dtype.kind == "c") != (
+            self._values == "complex"
+        ):
+            raise InputError(f"holds {given.dtype}, which cannot be {self._values} values", "frame")
+        data: NDArray[Any] = given.astype(np.complex128 if self._values == "complex" else np.float64)
         if self._values in ("magnitude", "power") and (data < 0).any():
             raise InputError(f"holds negative values, which no {self._values} is", "frame")
         if self._values == "db":
-            return 10 ** (np.minimum(data, 1000) / 20)
+            data = 10 ** (np.minimum(data, 1000) / 20)
         return np.sqrt(data) if self._values == "power" else data
 
     def _start(self, level: NDArray[Any]) -> None:
@@ -90,7 +92,12 @@ class Conditioner:
         return floor
 
     def _learn(
-        self, level: NDArray[Any], residuals: NDArray[Any], noise: Doubles, floor: Doubles, seen: Mask
+        self,
+        level: NDArray[Any],
+        residuals: NDArray[Any],
+        noise: Doubles,
+        floor: Doubles,
+        seen: Mask,
     ) -> None:
         energy = np.abs(residuals) ** 2
         for levels, its_energy in zip(self._noise, energy, strict=True):

@@ -37,7 +37,9 @@ class NoiseLevels:
     def learn(self, energy: Doubles, seen: Mask, floor: Doubles, steady_gain: bool) -> None:
         known = seen & ~np.isnan(self._level)
         if known.any():
-            excess = np.where(known, energy / np.maximum(self._level * self._gain, floor), self._recent)
+            excess = np.where(
+                known, energy / np.maximum(self._level * self._gain, floor), self._recent
+            )
             self._recent += _RECENT_RATE * (np.minimum(excess, 1e6) - self._recent)
             self._follow_shared(known, steady_gain)
         self._sum += np.where(seen, energy, 0) / self._gain
@@ -50,7 +52,10 @@ class NoiseLevels:
         from scipy.ndimage import median_filter  # slow to import, and the service needs none
 
         if known.sum() >= _REGION and not steady_gain:
-            change = np.clip(np.median(self._recent[known]) / self._recent_bias, 0.1, 1e3) ** _RECENT_RATE
+            change = (
+                np.clip(np.median(self._recent[known]) / self._recent_bias, 0.1, 1e3)
+                ** _RECENT_RATE
+            )
             change = np.clip(self._gain * change, 1e-12, 1e12) / self._gain
             self._gain *= change
             self._recent /= change

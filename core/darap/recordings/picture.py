@@ -28,7 +28,9 @@ class Strip:
         return np.array([profiles[axis] for profiles in self._frames]).T
 
 
-def draw(path: Path, shape: tuple[int, ...], strips: dict[str, Strip], detections: dict[str, Any]) -> None:
+def draw(
+    path: Path, shape: tuple[int, ...], strips: dict[str, Strip], detections: dict[str, Any]
+) -> None:
     """Strips are named "recording", "conditioned", "belief, POLICY" and "effort, POLICY"."""
     styles: dict[str, tuple[str, dict[str, Any]]] = {
         "recording": ("as recorded (dB unless intensity)", {"cmap": "gray"}),
@@ -39,7 +41,9 @@ def draw(path: Path, shape: tuple[int, ...], strips: dict[str, Strip], detection
     canvas = new_canvas(figsize=(13, 2.6 * 3 * len(shape)))
     panels = canvas.subplots(3 * len(shape), 2, sharex=True)
     for axis, size in enumerate(shape):
-        for axes, (name, strip) in zip(panels[3 * axis : 3 * axis + 3].flat, strips.items(), strict=True):
+        for axes, (name, strip) in zip(
+            panels[3 * axis : 3 * axis + 3].flat, strips.items(), strict=True
+        ):
             label, style = styles[name.partition(",")[0]]
             values = strip.along(axis)
             extent = (-0.5, values.shape[1] - 0.5, -0.5, size - 0.5)

@@ -48,10 +48,17 @@ def read_recording(
             assumed = [f"the frames are the array {array.name}"] * (array.name != path.stem)
         else:
             table = read_frames(path, spelling or Spelling())
-            data, labels, assumed, conventional = table.data, [table.titles, path.stem], table.notes, True
+            data, labels, assumed, conventional = (
+                table.data,
+                [table.titles, path.stem],
+                table.notes,
+                True,
+            )
             time_axis = 0 if table.timed and time_axis is None else time_axis
         if not np.isfinite(data).any() or not 2 <= np.squeeze(data).ndim <= 4:
-            raise InputError(f"needs numbers by frame and 1 to 3 axes of cells, not {list(data.shape)}")
+            raise InputError(
+                f"needs numbers by frame and 1 to 3 axes of cells, not {list(data.shape)}"
+            )
         if time_axis is None:
             time_axis = _time_axis(data, conventional)
             assumed.append(f"time runs along axis {time_axis} of {list(data.shape)} (--time-axis)")
@@ -59,7 +66,9 @@ def read_recording(
             raise InputError(f"has no axis {time_axis}: its shape is {list(data.shape)}")
         frames = np.moveaxis(data, time_axis, 0)
         if len(frames) <= 2 * BLOCK:
-            cause = f"has {len(frames)} frames along axis {time_axis}, too few to learn the noise from"
+            cause = (
+                f"has {len(frames)} frames along axis {time_axis}, too few to learn the noise from"
+            )
             raise InputError(f"{cause}; --time-axis names another axis")
         frames = frames.reshape(len(frames), *([n for n in frames.shape[1:] if n > 1] or [1]))
         if values is None:
@@ -87,7 +96,9 @@ def _time_axis(data: NDArray[Any], conventional: bool) -> int:
     # Against the convention, only an axis that is also the longest is beyond doubt.
     if len(calm) == 1 and (not conventional or data.shape[calm[0]] == max(data.shape)):
         return calm[0]
-    raise InputError(f"it is not clear which axis of {list(data.shape)} is time; pass --time-axis N")
+    raise InputError(
+        f"it is not clear which axis of {list(data.shape)} is time; pass --time-axis N"
+    )
 
 
 def _kind(frames: NDArray[Any], labels: list[str]) -> tuple[Values, str]:
@@ -113,9 +124,13 @@ def _kind(frames: NDArray[Any], labels: list[str]) -> tuple[Values, str]:
     # Whole grey levels, or means of a few of them.
     if np.nanmin(cells) >= 0 and frames.ndim > 2 and not np.nansum(cells * 256 % 1):
         return "intensity", "as they come in steps of a grey level"
-    raise InputError("it is not clear what its values are; pass --values magnitude, power, db or intensity")
+    raise InputError(
+        "it is not clear what its values are; pass --values magnitude, power, db or intensity"
+    )
 
 
 def _share(skew: NDArray[Any], spread: NDArray[Any], its_skew: float, its_spread: float) -> float:
     """The share of cells that look like noise of one kind."""
-    return float(np.mean((np.abs(skew / its_skew - 1) < 0.3) & (np.abs(spread / its_spread - 1) < 0.25)))
+    return float(
+        np.mean((np.abs(skew / its_skew - 1) < 0.3) & (np.abs(spread / its_spread - 1) < 0.25))
+    )

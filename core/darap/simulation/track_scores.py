@@ -30,7 +30,9 @@ def distances(grid: Grid, a: Integers, b: Integers) -> Doubles:
 def gospa(apart: Doubles, cutoff: float = CUTOFF) -> tuple[float, list[tuple[int, int]]]:
     """GOSPA with p = 2 and α = 2, from (target, detection) distances; and the pairs that it made."""
     rows, columns = linear_sum_assignment(np.minimum(apart, cutoff) ** 2)
-    pairs = [(r, c) for r, c in zip(rows.tolist(), columns.tolist(), strict=True) if apart[r, c] < cutoff]
+    pairs = [
+        (r, c) for r, c in zip(rows.tolist(), columns.tolist(), strict=True) if apart[r, c] < cutoff
+    ]
     unpaired = sum(apart.shape) - 2 * len(pairs)
     return float(np.sqrt(sum(apart[pair] ** 2 for pair in pairs) + unpaired * cutoff**2 / 2)), pairs
 

@@ -33,7 +33,11 @@ def _round(value: float, *, up: bool) -> float:
     """To a round figure, such as 250 or 4."""
     decade = 10.0 ** math.floor(math.log10(value))
     figures = [decade * step for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)]
-    return min(f for f in figures if f >= value) if up else max(f for f in figures if f <= value * 1.0001)
+    return (
+        min(f for f in figures if f >= value)
+        if up
+        else max(f for f in figures if f <= value * 1.0001)
+    )
 
 
 def _in_metres(reports: Reports, centre: Doubles) -> Doubles:
@@ -47,7 +51,8 @@ def _in_metres(reports: Reports, centre: Doubles) -> Doubles:
 def _speeds(seconds: Doubles, vessel: Integers, metres: Doubles) -> Doubles:
     """From each report to the next; NaN where that is another vessel's."""
     same = np.diff(vessel) == 0
-    return np.hypot(*np.diff(metres, axis=0).T) / np.where(same, np.diff(seconds), np.nan)
+    metres_apart: Doubles = np.hypot(*np.diff(metres, axis=0).T)
+    return metres_apart / np.where(same, np.diff(seconds), np.nan)
 
 
 def _wild(reports: Reports, metres: Doubles) -> Mask:
@@ -73,7 +78,9 @@ class Traffic:
         wild = _wild(reports, _in_metres(reports, middle))
         self.skipped = list(reports.skipped)
         for line, (north, east) in zip(reports.line[wild], reports.position[wild], strict=True):
-            cause = f"its place ({north:g}, {east:g}) or time is wild, far from the reports around it"
+            cause = (
+                f"its place ({north:g}, {east:g}) or time is wild, far from the reports around it"
+            )
             self.skipped.append((int(line), cause))
         self.skipped.sort()
         seconds, vessel = reports.seconds[~wild], reports.vessel[~wild]
@@ -93,7 +100,9 @@ class Traffic:
             raise InputError("no id has two reports, so there are no tracks")
         brisk = np.percentile(speeds[speeds > 0], 99) if (speeds > 0).any() else 0.0
         crossing = self.cell_size / brisk if brisk else seconds.max() / 100
-        self.stage_seconds = layout.stage_seconds or _round(min(crossing, seconds.max() / 2), up=False)
+        self.stage_seconds = layout.stage_seconds or _round(
+            min(crossing, seconds.max() / 2), up=False
+        )
         self.stages = int(seconds.max() / self.stage_seconds + 1e-9) + 1
         if self.stages > _MOST_STAGES:
             raise InputError(f"it would take {self.stages} stages; pass a longer --stage-seconds")
@@ -154,7 +163,12 @@ class _Vessels:
     """The positions are real; the amplitudes follow the scene's model."""
 
     def __init__(
-        self, stage: Integers, vessel: Integers, cell: Integers, scene: Scene, random: np.random.Generator
+        self,
+        stage: Integers,
+        vessel: Integers,
+        cell: Integers,
+        scene: Scene,
+        random: np.random.Generator,
     ) -> None:
         order = np.argsort(stage, kind="stable")
         self._stage, self._vessel, self._cell = stage[order], vessel[order], cell[order]
@@ -170,5 +184,7 @@ class _Vessels:
         # A hull does not fade away, so the drift is pulled back to keep the prior's spread.
         kept = math.sqrt(max(1 - (model.amplitude_drift / model.amplitude_std) ** 2, 0))
         step = self._random.normal(0, model.amplitude_drift, len(self._amplitude))
-        self._amplitude = model.amplitude_mean + kept * (self._amplitude - model.amplitude_mean) + step
+        self._amplitude = (
+            model.amplitude_mean + kept * (self._amplitude - model.amplitude_mean) + step
+        )
         return Truth(cell, self._amplitude[vessel], vessel + 1)

@@ -34,7 +34,9 @@ class Player:
             self.kappa = self._schedule.kappa(runs.stage + 1, runs.budget)
             return runs.plan(self.kappa)
         cells = runs.scene.grid.cells
-        parts = zip(*(np.split(a, runs.count, axis=1) for a in (runs.belief, runs.prospects)), strict=True)
+        parts = zip(
+            *(np.split(a, runs.count, axis=1) for a in (runs.belief, runs.prospects)), strict=True
+        )
         self.kappa = np.array([self._rollout.kappa(runs.stage + 1, runs.budget, *p) for p in parts])
         effort = np.empty((runs.count, cells), np.float32)
         for kappa in np.unique(self.kappa):

@@ -1,8 +1,8 @@
 """Experiments that the paper does not have: the joint filter, endless scenes, power returns."""
 
 from darap.kappa.trainers import CONSTANTS, STEADY_FROM, STEADY_STAGES
-from darap.simulation.track_scores import TrackJudge
 from darap.simulation.scores import ratio
+from darap.simulation.track_scores import TrackJudge
 from darap.spec import Scene
 from darap.study.bench import OMNI, SEMI, UNIFORM, Bench, with_policy
 from darap.study.figures import COST_GAIN, GOSPA, MSE_GAIN, PD, SWITCHES, Figure, Panel
@@ -52,10 +52,21 @@ def endless(bench: Bench) -> Figure:
         by_kappa = [Panel(f"{label}, constant κ, joint", "κ", y) for y in (MSE_GAIN, PD)]
         for snr_db in (0, 5, 10):
             scene = Scene.parse({"grid": grid, "snr_db": snr_db})
-            names = [BASELINE, "myopic+, cellwise", "myopic+, joint", "darap, joint", "search, joint", SEMI]
-            fixed = {str(k): with_policy(scene, kind="fixed", kappa=[1.0, k]) for k in (0, *CONSTANTS)}
+            names = [
+                BASELINE,
+                "myopic+, cellwise",
+                "myopic+, joint",
+                "darap, joint",
+                "search, joint",
+                SEMI,
+            ]
+            fixed = {
+                str(k): with_policy(scene, kind="fixed", kappa=[1.0, k]) for k in (0, *CONSTANTS)
+            }
             results = bench.compare(scene, names, STEADY_STAGES, share, fixed)
-            late = {name: scores.over(STEADY_FROM, STEADY_STAGES) for name, scores in results.items()}
+            late = {
+                name: scores.over(STEADY_FROM, STEADY_STAGES) for name, scores in results.items()
+            }
             for policies, constants in zip(by_snr, by_kappa, strict=True):
                 for name in names:
                     policies.add_scores(name, snr_db, late[name], late[BASELINE])
@@ -73,9 +84,13 @@ def power(bench: Bench) -> Figure:
     panels = [Panel("stages 21 to 80", "SNR (dB)", y) for y in (GOSPA, PD)]
     for snr_db in (0, 5, 10, 15):
         spec = {"grid": ENDLESS["1-D"][0], "model": {"measurement": "power"}, "snr_db": snr_db}
-        results = bench.compare(Scene.parse(spec), [UNIFORM, "darap", "search"], 80, 0.06, judge=TrackJudge)
+        results = bench.compare(
+            Scene.parse(spec), [UNIFORM, "darap", "search"], 80, 0.06, judge=TrackJudge
+        )
         for name, scores in results.items():
             for panel in panels:
                 panel.add_scores(name, snr_db, scores.over(21, 80), scores)
-    caption = "The endless 1-D scene with fluctuating returns of unknown phase, and the joint filter."
+    caption = (
+        "The endless 1-D scene with fluctuating returns of unknown phase, and the joint filter."
+    )
     return Figure("power", "Power returns", caption, panels, 2)

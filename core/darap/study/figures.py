@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -34,7 +35,7 @@ class Panel:
 
     def add_scores(self, series: str, x: float | str, scores: Scores, baseline: Scores) -> None:
         """Add whichever measure the panel shows."""
-        measures = {
+        measures: dict[str, Callable[[], Estimate]] = {
             MSE: scores.mse_db,
             MSE_GAIN: lambda: scores.gain_db(baseline),
             COST_GAIN: lambda: scores.gain_db(baseline, "cost"),

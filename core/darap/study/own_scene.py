@@ -44,13 +44,17 @@ class Saving:
 class OwnScene:
     """A scene with a horizon is judged on its last stage; an endless one on its later half."""
 
-    def __init__(self, scene: Scene, bench: Bench, stages: int | None, table: KappaTable | None) -> None:
+    def __init__(
+        self, scene: Scene, bench: Bench, stages: int | None, table: KappaTable | None
+    ) -> None:
         if stages and scene.horizon:
             scene = scene.changed(horizon=stages)
         self._scene, self._bench = scene, bench
         self._stages = scene.horizon or stages or ENDLESS_STAGES
         self._first = self._stages if scene.horizon else self._stages // 2 + 1
-        self._darap = scene if scene.policy.kind == "darap" else scene.changed(policy={"kind": "darap"})
+        self._darap = (
+            scene if scene.policy.kind == "darap" else scene.changed(policy={"kind": "darap"})
+        )
         self.table = table or library.choose(self._darap)
         self.warning = library.fit(self.table, self._darap).warning
 
@@ -62,12 +66,16 @@ class OwnScene:
 
     def policies(self) -> list[Figure]:
         scene, stages = self._scene, self._stages
-        entrants = {name: entrant(scene, name) for name in (UNIFORM, "myopic", "search", SEMI, OMNI)}
+        entrants = {
+            name: entrant(scene, name) for name in (UNIFORM, "myopic", "search", SEMI, OMNI)
+        }
         entrants["darap"] = self._player(scene.stage_budget)
         if scene.policy.kind in ("fixed", "online_rollout"):
             entrants[scene.policy.kind] = scene
         tracked = scene.mean_prior * scene.grid.cells <= _MOST_TRACKED
-        results = self._bench.compare(scene, [], stages, 1, entrants, judge=TrackJudge if tracked else None)
+        results = self._bench.compare(
+            scene, [], stages, 1, entrants, judge=TrackJudge if tracked else None
+        )
         if not self._judged(results[UNIFORM]).sums["targets"].any():
             raise InputError("no run had a target to judge; raise the prior, the births or --runs")
         span = f"stage {stages}" if scene.horizon else f"stages {self._first} to {stages}"
@@ -109,16 +117,22 @@ class OwnScene:
         saved, bounded = None, False
         while saved is None:
             try:
-                further = gain_at(change + step) if abs(change) < _DEEPEST_DB and gain.value else None
+                further = (
+                    gain_at(change + step) if abs(change) < _DEEPEST_DB and gain.value else None
+                )
             except InputError:  # min_effort or the quantum allows no smaller budget
                 further = None
             if further is None:
                 saved, bounded = Estimate(-change + 0.0, math.nan), gain.value > 0
             elif (further.value > 0) != (gain.value > 0):
                 slope = (further.value - gain.value) / step
-                saved = Estimate(gain.value / slope - change, max(gain.margin, further.margin) / abs(slope))
+                saved = Estimate(
+                    gain.value / slope - change, max(gain.margin, further.margin) / abs(slope)
+                )
             else:
                 change, gain = change + step, further
-        caption = "Where the curve crosses zero, D-ARAP matches uniform effort's MSE with less energy."
+        caption = (
+            "Where the curve crosses zero, D-ARAP matches uniform effort's MSE with less energy."
+        )
         figure = Figure("energy", "The energy saved", caption, [panel], 1)
         return Saving(full * 10 ** (-saved.value / 10), saved, bounded), figure

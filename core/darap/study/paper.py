@@ -32,7 +32,9 @@ def _by_horizon(bench: Bench, snr_db: float, names: Sequence[str], panels: list[
         results = bench.compare(paper_scene(snr_db, horizon=horizon), [UNIFORM, *names], horizon)
         for name, scores in results.items():
             for panel in panels:
-                panel.add_scores(name, horizon, scores.over(horizon), results[UNIFORM].over(horizon))
+                panel.add_scores(
+                    name, horizon, scores.over(horizon), results[UNIFORM].over(horizon)
+                )
 
 
 def by_stage(bench: Bench) -> Figure:
@@ -49,7 +51,10 @@ def by_stage(bench: Bench) -> Figure:
 
 def kappa_maps(bench: Bench) -> Figure:
     panels = []
-    for title, method in [*((f"rollout, T0 = {n}", f"rollout{n}") for n in (1, 2, 5)), ("myopic+", "myopic")]:
+    for title, method in [
+        *((f"rollout, T0 = {n}", f"rollout{n}") for n in (1, 2, 5)),
+        ("myopic+", "myopic"),
+    ]:
         table = library.shipped()[f"paper-cellwise-{method}"]
         panels.append(panel := Panel(title, "stage", "κ", "heat", "SNR (dB)"))
         for snr_db, row in zip(table.snr_db, table.kappa, strict=True):
@@ -93,7 +98,11 @@ def bound_maps(bench: Bench) -> Figure:
             by_prior.add(f"{power:g}", snr_db, found.all[2].gain_db)
         for stay in np.linspace(0.35, 0.95, 13).tolist():
             three, four = bounds(paper_scene(snr_db, model={"stay": stay})).all[2:4]
-            for panel, value in ((omni, three.gain_db), (semi, four.gain_db), (proved, four.proved)):
+            for panel, value in (
+                (omni, three.gain_db),
+                (semi, four.gain_db),
+                (proved, four.proved),
+            ):
                 panel.add(f"{stay:.2f}", snr_db, None if value is None else float(value))
     caption = "Steady-state bounds on the cost gain. These are formulas, so they carry no interval."
     return Figure("bounds", "The oracles' bounds", caption, [by_prior, omni, semi, proved], 2)
@@ -117,7 +126,9 @@ def sweeps(bench: Bench) -> Figure:
     for reach in (1, 2):
         panels.append(panel := Panel(f"20 dB, {2 * reach} neighbours", "π0", COST_GAIN))
         for stay in (0.2, 1 / 3, 0.5, 0.65, 0.8, 0.9):
-            _sweep_point(bench, panel, stay, paper_scene(20, grid={"reach": reach}, model={"stay": stay}))
+            _sweep_point(
+                bench, panel, stay, paper_scene(20, grid={"reach": reach}, model={"stay": stay})
+            )
     panels.append(panel := Panel("20 dB", "births a stage, β", COST_GAIN))
     for birth in (0.01, 0.05, 0.1, 0.25, 0.5, 1.0):
         _sweep_point(bench, panel, birth, paper_scene(20, model=born(birth)))

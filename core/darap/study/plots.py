@@ -43,7 +43,9 @@ def _lines(axes: Any, panel: Panel) -> None:
         x, value, margin = np.array(sorted((x, *estimate) for x, estimate in points), float).T
         style = _style(name, position)
         axes.plot(x, value, label=name, linewidth=1.4, markevery=1 + len(x) // 25, **style)
-        axes.fill_between(x, value - margin, value + margin, color=style["color"], alpha=0.18, linewidth=0)
+        axes.fill_between(
+            x, value - margin, value + margin, color=style["color"], alpha=0.18, linewidth=0
+        )
     for stage in panel.shaded:
         axes.axvspan(stage - 0.5, stage + 0.5, color="0.92", linewidth=0, zorder=0)
     if panel.x.startswith("stage"):
@@ -55,7 +57,9 @@ def _lines(axes: Any, panel: Panel) -> None:
 def _bars(axes: Any, panel: Panel) -> None:
     for position, (name, [(_, estimate)]) in enumerate(panel.series.items()):
         color = _style(name, position)["color"]
-        axes.errorbar(estimate.value, position, xerr=estimate.margin, color=color, marker="o", capsize=4)
+        axes.errorbar(
+            estimate.value, position, xerr=estimate.margin, color=color, marker="o", capsize=4
+        )
     axes.set_yticks(range(len(panel.series)), list(panel.series))
     axes.set(xlabel=panel.y, ylim=(len(panel.series) - 0.5, -0.5))
     axes.grid(alpha=0.25)
@@ -66,7 +70,9 @@ def _heat(axes: Any, panel: Panel) -> None:
     cells = [{x: estimate.value for x, estimate in points} for points in panel.series.values()]
     values = [[row.get(x, np.nan) for x in columns] for row in cells]
     limits = {"vmin": 0, "vmax": 1} if panel.y in ("κ", "proved") else {}
-    mesh = axes.pcolormesh(columns, list(map(float, panel.series)), values, shading="nearest", **limits)
+    mesh = axes.pcolormesh(
+        columns, list(map(float, panel.series)), values, shading="nearest", **limits
+    )
     axes.figure.colorbar(mesh, ax=axes, label=panel.y)
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(xlabel=panel.x, ylabel=panel.rows)
@@ -87,7 +93,11 @@ def as_png(figure: Figure) -> bytes:
         else:
             legend |= dict(zip(names, lines, strict=True))
     if legend:
-        key = {"loc": "outside lower center", "ncols": min(len(legend), columns + 2), "frameon": False}
+        key = {
+            "loc": "outside lower center",
+            "ncols": min(len(legend), columns + 2),
+            "frameon": False,
+        }
         canvas.legend(legend.values(), legend.keys(), **key)
     canvas.suptitle(figure.title)
     image = io.BytesIO()

@@ -26,7 +26,10 @@ def _table(panel: Panel) -> str:
         cells = {panel.y: {x: e for points in panel.series.values() for x, e in points}}
     lines = ["".join(f"<th>{escape(name)}" for name in (panel.x, *cells))]
     for x in dict.fromkeys(x for row in cells.values() for x in row):
-        shown = [f"{row[x].value:.3f} ± {row[x].margin:.3f}" if x in row else "" for row in cells.values()]
+        shown = [
+            f"{row[x].value:.3f} ± {row[x].margin:.3f}" if x in row else ""
+            for row in cells.values()
+        ]
         label = x if isinstance(x, str) else f"{x:g}"
         lines.append("".join(f"<td>{escape(text)}" for text in (label, *shown)))
     title = escape(", ".join(filter(None, (panel.title, panel.y))))

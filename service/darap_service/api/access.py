@@ -115,7 +115,9 @@ class Access:
                 raise Problem(403, "foreign-host", "this Host is not in DARAP_ALLOWED_HOSTS")
             self._last_good_host = host
         if origin is not None and origin.lower().partition(b"://")[2] != host.lower():
-            raise Problem(403, "foreign-origin", "a page from another origin may not call this service")
+            raise Problem(
+                403, "foreign-origin", "a page from another origin may not call this service"
+            )
 
     def grant(self, headers: dict[bytes, bytes], subprotocols: list[str]) -> Grant:
         if not self.guarded:

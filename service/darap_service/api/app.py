@@ -87,7 +87,9 @@ def create_app(service: Service) -> ASGIApp:
         lifespan=lifespan,
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
-        exception_handlers=dict.fromkeys((HTTPException, RequestValidationError), _framework_refusal),
+        exception_handlers=dict.fromkeys(
+            (HTTPException, RequestValidationError), _framework_refusal
+        ),
     )
     for module in _ROUTES:
         app.include_router(module.router)

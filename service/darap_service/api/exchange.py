@@ -7,10 +7,10 @@ from fastapi import Request, Response
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from darap_service import metrics, offload
-from darap_service.wire import encodings
 from darap_service.api.access import Action, Grant
-from darap_service.wire.encodings import Decoder
 from darap_service.problems import Problem, over_limit
+from darap_service.wire import encodings
+from darap_service.wire.encodings import Decoder
 from darap_service.wiring import Service
 
 

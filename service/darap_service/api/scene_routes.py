@@ -64,7 +64,9 @@ async def change_scene(request: Request, id: SceneId) -> Response:
     """
     service = permit(request, "steer", id)
     cells = (await service.scenes.current(id)).scene.grid.cells
-    changes = await exchange.read_document(request, 2 * _MAPS * cells, service.settings.max_body_bytes)
+    changes = await exchange.read_document(
+        request, 2 * _MAPS * cells, service.settings.max_body_bytes
+    )
     return await _described(request, await service.lifecycle.change(id, changes))
 
 

@@ -184,6 +184,7 @@ class TableFit(Strict):
 class SceneStatus(Summary, Scene):
     """The resolved spec, and how the scene stands."""
 
+    id: str
     table: TableFit | None
 
 

@@ -8,14 +8,14 @@ from starlette.websockets import WebSocketDisconnect
 
 from darap import InputError
 from darap_service import metrics, offload
-from darap_service.wire import encodings
 from darap_service.api import exchange, schemas, sockets
-from darap_service.wire.encodings import Decoder
 from darap_service.api.exchange import permit
 from darap_service.problems import REFUSALS, Problem
 from darap_service.scenes import views
 from darap_service.scenes.frames import Frame
 from darap_service.settings import FRAME_BYTES_PER_CELL, FRAME_OVERHEAD
+from darap_service.wire import encodings
+from darap_service.wire.encodings import Decoder
 from darap_service.wiring import Service
 
 router = APIRouter(prefix="/v1/scenes/{id}", tags=["sensor"])
@@ -80,7 +80,9 @@ async def post_frame(request: Request) -> Response:
     declared = exchange.header(request, b"content-length")
     cells = await _cells(service, name, int(declared) if declared else 2**62)
     body = await exchange.read_bytes(request, _largest_frame(cells))
-    return exchange.response(await _answer(service, name, cells, body, encoding, sparse), encoding[1])
+    return exchange.response(
+        await _answer(service, name, cells, body, encoding, sparse), encoding[1]
+    )
 
 
 @router.get("/plan", **schemas.operation(schemas.Plan, sparse=True))

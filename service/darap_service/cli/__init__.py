@@ -13,7 +13,14 @@ from darap_service.cli.output import errors
 from darap_service.client import ServiceError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (serve.serve, simulate.demo, simulate.simulate, replay.replay, study.study, bounds.bounds):
+for command in (
+    serve.serve,
+    simulate.demo,
+    simulate.simulate,
+    replay.replay,
+    study.study,
+    bounds.bounds,
+):
     app.command()(command)
 app.add_typer(tables.app, name="tables")
 app.add_typer(scenes.app, name="scenes")

@@ -49,10 +49,20 @@ def own_service(port: int = 0, data_dir: Path | None = None) -> Iterator[str]:
         if data_dir is None:
             data_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="darap-")))
             flags += ["--persistence", "none"]
-        command = [sys.executable, "-m", "darap_service", "serve", "--data-dir", str(data_dir), *flags]
+        command = [
+            sys.executable,
+            "-m",
+            "darap_service",
+            "serve",
+            "--data-dir",
+            str(data_dir),
+            *flags,
+        ]
         # Variables meant for the user's real service must not send these scenes to its Redis.
         environment = {k: v for k, v in os.environ.items() if not k.startswith("DARAP_")}
-        errors.print("Starting the service. The first start compiles its kernels, in under a minute.")
+        errors.print(
+            "Starting the service. The first start compiles its kernels, in under a minute."
+        )
         child = subprocess.Popen(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment
         )
@@ -112,4 +122,7 @@ def sensor_pair(client: Client, scene: Scene, name: str) -> dict[str, Sensor]:
     """The scene under its own policy, and again under uniform effort."""
     adaptive = fresh_sensor(client, scene, name)
     uniform = scene.changed(policy={"kind": "uniform"})
-    return {"adaptive": adaptive, "uniform": fresh_sensor(client, uniform, f"{adaptive.id}-uniform")}
+    return {
+        "adaptive": adaptive,
+        "uniform": fresh_sensor(client, uniform, f"{adaptive.id}-uniform"),
+    }

@@ -68,7 +68,9 @@ class Side:
         kept, clear = self._tracks.clear_targets()
         return {
             "scene": self.sensor.id,
-            "wrong_cells": (sums["missed_cells"] + sums["false_cells"]) / stages if stages else None,
+            "wrong_cells": (sums["missed_cells"] + sums["false_cells"]) / stages
+            if stages
+            else None,
             **means,
             "mse_db": 10 * math.log10(sums["error"] / sums["targets"]) if sums["error"] else None,
             "identity_switches": sums["switches"],

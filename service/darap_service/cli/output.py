@@ -35,7 +35,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for row in rows:
         table.add_row(*(f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row))
     # A pipe has no width, and cutting names short would only harm it.
-    wide = Console(markup=False, highlight=False, emoji=False, width=None if console.is_terminal else 200)
+    wide = Console(
+        markup=False, highlight=False, emoji=False, width=None if console.is_terminal else 200
+    )
     wide.print(table)
 
 

@@ -26,22 +26,32 @@ Stages = list[dict[str, Any]]
 
 def replay(
     file: Path,
-    effort: Annotated[float, typer.Option(min=1e-4, max=1, help="The share of its effort to use.")] = 0.15,
-    out: Annotated[Path | None, typer.Option(help="The folder to write to; by default NAME-replay.")] = None,
+    effort: Annotated[
+        float, typer.Option(min=1e-4, max=1, help="The share of its effort to use.")
+    ] = 0.15,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write to; by default NAME-replay.")
+    ] = None,
     values: Annotated[Values | None, typer.Option(help="What the file holds.")] = None,
     variable: Annotated[str | None, typer.Option(help="Which of the file's arrays.")] = None,
-    time_axis: Annotated[int | None, typer.Option(help="Which axis counts the frames, from 0.")] = None,
+    time_axis: Annotated[
+        int | None, typer.Option(help="Which axis counts the frames, from 0.")
+    ] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="A CSV's decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="Of a CSV's dates.")] = None,
     extent: Annotated[int, typer.Option(help="How many cells across a target can be.")] = 4,
     reach: Annotated[int, typer.Option(help="How many cells it can move in a frame.")] = 1,
-    scene_file: Annotated[Path | None, typer.Option("--scene", help="Changes to the proposed scene.")] = None,
+    scene_file: Annotated[
+        Path | None, typer.Option("--scene", help="Changes to the proposed scene.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the noise that less effort adds.")] = 0,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Run a .npy, .npz, .mat, HDF5 or CSV recording through the service, beside uniform effort."""
-    recording = read_recording(file, variable, values, time_axis, Spelling(decimal, None, date_order))
+    recording = read_recording(
+        file, variable, values, time_axis, Spelling(decimal, None, date_order)
+    )
     shape = recording.frames.shape[1:]
     scene = propose_scene(shape, effort, reach, extent)
     if scene_file:
@@ -58,7 +68,9 @@ def replay(
     errors.print("\n".join(f"Assumed: {line}." for line in assumed))
     out = out or Path(f"{file.stem}-replay")
     out.mkdir(parents=True, exist_ok=True)
-    (out / "scene.json").write_text(json.dumps(scene.as_data(), indent=2, default=np.ndarray.tolist))
+    (out / "scene.json").write_text(
+        json.dumps(scene.as_data(), indent=2, default=np.ndarray.tolist)
+    )
     with any_service(url) as client:
         names, histories, strips = _run(client, scene, recording, seed)
 
@@ -82,7 +94,9 @@ def replay(
     if as_json:
         print_json(report)
     else:
-        rows = [[key.replace("_", " "), *(report[p][key] for p in histories)] for key in _summary([])]
+        rows = [
+            [key.replace("_", " "), *(report[p][key] for p in histories)] for key in _summary([])
+        ]
         print_table(["", *histories], rows)
         console.print(f"Wrote {', '.join(sorted(path.name for path in out.iterdir()))} in {out}.")
 
@@ -95,7 +109,9 @@ def _changed(proposed: Scene, changes: Any) -> Scene:
     if scene.grid.shape != proposed.grid.shape or scene.model.measurement != "power":
         raise InputError("cannot change the grid's shape or the kind of measurement")
     if most is None or np.max(most) > 1:
-        raise InputError("a recording cannot be replayed above the effort 1", "constraints.max_effort")
+        raise InputError(
+            "a recording cannot be replayed above the effort 1", "constraints.max_effort"
+        )
     return scene
 
 
@@ -112,7 +128,11 @@ def _run(
     client: Client, scene: Scene, recording: Recording, seed: int
 ) -> tuple[dict[str, str], dict[str, Stages], dict[str, picture.Strip]]:
     sensors, shape = sensor_pair(client, scene, scene.id or "replay"), scene.grid.shape
-    names = ["recording", "conditioned", *(f"{k}, {p}" for k in ("belief", "effort") for p in sensors)]
+    names = [
+        "recording",
+        "conditioned",
+        *(f"{k}, {p}" for k in ("belief", "effort") for p in sensors),
+    ]
     strips = {name: picture.Strip() for name in names}
     histories: dict[str, Stages] = {policy: [] for policy in sensors}
     conditioner, random = Conditioner(recording.values), np.random.default_rng(seed)

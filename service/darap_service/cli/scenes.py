@@ -19,7 +19,9 @@ from darap_service.cli.connect import Url, connect
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table
 from darap_service.client import ServiceError
 
-app = typer.Typer(no_args_is_help=True, help="List, export, back up and restore a service's scenes.")
+app = typer.Typer(
+    no_args_is_help=True, help="List, export, back up and restore a service's scenes."
+)
 
 _SUFFIX = ".scene"
 _TRACK_COLUMNS = ("track", "cell", "probability", "amplitude", "amplitude_std", "confirmed")
@@ -74,7 +76,9 @@ def _as_text(title: str) -> str:
     return f"'{title}" if title.lstrip()[:1] in tuple("=+-@") or title[0] in "\t\r" else title
 
 
-def write_tracks(file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]], *, frames: bool = False) -> None:
+def write_tracks(
+    file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]], *, frames: bool = False
+) -> None:
     """A row for each detection, and one with no track for a stage that has none.
 
     With `frames`, a recording's frame number, from 0, stands in place of the time.
@@ -82,10 +86,16 @@ def write_tracks(file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]], *,
     axes = [f"{a.name} ({a.unit})" if a.unit else a.name for a in grid.axes or ()]
     axes = axes or [f"axis_{index}" for index in range(len(grid.shape))]
     writer = csv.writer(file)
-    writer.writerow(["stage", "frame" if frames else "time", "missing", *_TRACK_COLUMNS, *map(_as_text, axes)])
+    writer.writerow(
+        ["stage", "frame" if frames else "time", "missing", *_TRACK_COLUMNS, *map(_as_text, axes)]
+    )
     for stage in stages:
-        time = stage["stage"] - 1 if frames else datetime.fromtimestamp(stage["time"], UTC).isoformat()
-        rows = [[*(d[name] for name in _TRACK_COLUMNS), *d["position"]] for d in stage["detections"]]
+        time = (
+            stage["stage"] - 1 if frames else datetime.fromtimestamp(stage["time"], UTC).isoformat()
+        )
+        rows = [
+            [*(d[name] for name in _TRACK_COLUMNS), *d["position"]] for d in stage["detections"]
+        ]
         for row in rows or [[""] * (len(_TRACK_COLUMNS) + len(axes))]:
             values = [stage["stage"], time, stage["missing"], *row]
             writer.writerow([int(v) if isinstance(v, bool) else v for v in values])
@@ -95,11 +105,15 @@ def write_tracks(file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]], *,
 def export(
     id: str,
     out: Annotated[Path | None, typer.Option(help="By default, standard output.")] = None,
-    format: Annotated[Literal["csv", "jsonl"] | None, typer.Option(help="By default as --out ends, or csv.")] = None,
+    format: Annotated[
+        Literal["csv", "jsonl"] | None, typer.Option(help="By default as --out ends, or csv.")
+    ] = None,
     url: Url = None,
 ) -> None:
     """Write a scene's retained history: CSV by detection, or JSON Lines by stage."""
-    lines = format == "jsonl" or (not format and out is not None and out.suffix in (".jsonl", ".ndjson"))
+    lines = format == "jsonl" or (
+        not format and out is not None and out.suffix in (".jsonl", ".ndjson")
+    )
     with connect(url) as client:
         grid = Grid.model_validate(client.scene(id)["grid"])
 
@@ -148,8 +162,12 @@ def restore(
     failed = False
     try:
         with connect(url) as client, zipfile.ZipFile(file) as archive:
-            held = [name.removesuffix(_SUFFIX) for name in archive.namelist() if name.endswith(_SUFFIX)]
-            if absent := set(ids or ()) - set(held) or (archive.namelist() and not held and {"at all"}):
+            held = [
+                name.removesuffix(_SUFFIX) for name in archive.namelist() if name.endswith(_SUFFIX)
+            ]
+            if absent := set(ids or ()) - set(held) or (
+                archive.namelist() and not held and {"at all"}
+            ):
                 raise InputError(f"holds no scene {', '.join(sorted(absent))}", str(file))
             for name in ids or held:
                 try:

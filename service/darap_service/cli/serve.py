@@ -20,7 +20,9 @@ def serve(**flags: Any) -> None:
     except ValidationError as error:
         fault = error.errors(include_input=False)[0]
         name = str(fault["loc"][0])
-        raise InputError(fault["msg"], f"--{name.replace('_', '-')} (DARAP_{name.upper()})") from None
+        raise InputError(
+            fault["msg"], f"--{name.replace('_', '-')} (DARAP_{name.upper()})"
+        ) from None
     server.serve(settings)
 
 
@@ -32,13 +34,17 @@ def _flags() -> list[inspect.Parameter]:
         choices = [choice for choice in get_args(field.annotation) if isinstance(choice, str)]
         option = typer.Option(
             help=field.description,
-            show_default=str(field.default) if isinstance(field.default, int | float | str) else False,
+            show_default=str(field.default)
+            if isinstance(field.default, int | float | str)
+            else False,
             metavar="|".join(choices) or None,
             rich_help_panel="Limits" if name.startswith("max_") else "Options",
         )
         annotation = Annotated[kind | None, option]
         flags.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
         )
     return flags
 

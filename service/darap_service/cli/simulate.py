@@ -22,15 +22,16 @@ from darap_service.client import Client
 
 DEMO = {
     "grid": {
-        "shape": [40, 60],
+        "shape": [32, 64],
         "diagonal": True,
         "axes": [
-            {"name": "north", "unit": "km", "origin": -9.75, "step": 0.5},
-            {"name": "east", "unit": "km", "origin": -14.75, "step": 0.5},
+            {"name": "north", "unit": "km", "origin": -7.75, "step": 0.5},
+            {"name": "east", "unit": "km", "origin": -15.75, "step": 0.5},
         ],
     },
-    "model": {"prior": 0.005, "stay": 0.7, "death": 0.004, "amplitude_drift": 0.02, "amplitude_floor": 0.5},
-    "snr_db": 3,
+    # The floor keeps a demo that runs all day from filling up with faded targets.
+    "model": {"prior": 0.005, "stay": 0.85, "death": 0.005, "amplitude_floor": 0.7},
+    "snr_db": 4,
 }
 _DEMO_RATE, _DEMO_OUTAGES, _DEMO_SEED = 8.0, Outages(20, 3), 1
 _MOST_NOTES = 10
@@ -43,7 +44,9 @@ def _traffic_option(help: str, **options: Any) -> Any:
 
 
 def demo(
-    port: Annotated[int | None, typer.Option(min=0, max=65535, help="By default 8000, if free.")] = None,
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="By default 8000, if free.")
+    ] = None,
     data_dir: Annotated[Path | None, typer.Option(help="By default a temporary folder.")] = None,
     stages: Stages = None,
 ) -> None:
@@ -64,19 +67,27 @@ def simulate(
     id: Annotated[str | None, typer.Option(help="The scene's id; numbered if it is taken.")] = None,
     stages: Stages = None,
     rate: Annotated[
-        float | None, typer.Option(min=0, help="Stages a second; by default 8 if endless, else 0: flat out.")
+        float | None,
+        typer.Option(min=0, help="Stages a second; by default 8 if endless, else 0: flat out."),
     ] = None,
     snr_db: Annotated[float | None, typer.Option(help="The budget; 5 for traffic.")] = None,
     outages: Annotated[str | None, typer.Option(help="Stages on and off, such as 6:3.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the world and the noise.")] = 0,
-    traffic: Annotated[Path | None, _traffic_option("A CSV of real tracks to fly the radar over.")] = None,
+    traffic: Annotated[
+        Path | None, _traffic_option("A CSV of real tracks to fly the radar over.")
+    ] = None,
     cells: Annotated[int, _traffic_option("Along each side of the grid.", min=2, max=2048)] = 128,
-    cell_size: Annotated[float | None, _traffic_option("In metres; by default all fits.", min=1e-9)] = None,
+    cell_size: Annotated[
+        float | None, _traffic_option("In metres; by default all fits.", min=1e-9)
+    ] = None,
     centre: Annotated[str | None, _traffic_option("LATITUDE,LONGITUDE, or Y,X.")] = None,
     stage_seconds: Annotated[
-        float | None, _traffic_option("By default, what a fast vessel takes to cross a cell.", min=1e-9)
+        float | None,
+        _traffic_option("By default, what a fast vessel takes to cross a cell.", min=1e-9),
     ] = None,
-    decimal: Annotated[Literal[".", ","] | None, _traffic_option("The file's decimal mark.")] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, _traffic_option("The file's decimal mark.")
+    ] = None,
     time_unit: Annotated[TimeUnit | None, _traffic_option("Of times that are numbers.")] = None,
     date_order: Annotated[DateOrder | None, _traffic_option("Of dates like 01/02/2024.")] = None,
     as_json: AsJson = False,
@@ -182,5 +193,8 @@ def _print_scores(report: dict[str, Any]) -> None:
     sides = report["adaptive"], report["uniform"]
     print_table(
         [f"mean of stages {report['judged_from']} to {report['stages']}", "adaptive", "uniform"],
-        [[label, *("-" if s[key] is None else s[key] for s in sides)] for label, key in rows.items()],
+        [
+            [label, *("-" if s[key] is None else s[key] for s in sides)]
+            for label, key in rows.items()
+        ],
     )

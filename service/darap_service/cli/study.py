@@ -26,10 +26,16 @@ def study(
     scene_file: Annotated[Path | None, typer.Argument(help="The scene to study.")] = None,
     paper: Annotated[bool, typer.Option("--paper", help="Rerun the paper's experiments.")] = False,
     quick: Annotated[bool, typer.Option("--quick", help="A tenth of the runs.")] = False,
-    out: Annotated[Path, typer.Option(help="The folder for plots, CSV and the report.")] = Path("study"),
+    out: Annotated[Path, typer.Option(help="The folder for plots, CSV and the report.")] = Path(
+        "study"
+    ),
     runs: Annotated[int | None, typer.Option(min=4, help="Worlds for each policy.")] = None,
-    stages: Annotated[int | None, typer.Option(min=1, help="By default the horizon, or 100.")] = None,
-    table: Annotated[Path | None, typer.Option(help="A κ table's file, for the policy darap.")] = None,
+    stages: Annotated[
+        int | None, typer.Option(min=1, help="By default the horizon, or 100.")
+    ] = None,
+    table: Annotated[
+        Path | None, typer.Option(help="A κ table's file, for the policy darap.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="No seed meets a training's worlds.")] = 0,
     threads: Threads = None,
     as_json: AsJson = False,
@@ -44,7 +50,9 @@ def study(
     out.mkdir(parents=True, exist_ok=True)
     usual = min(default_runs(scene, 3000), 1000) if scene else _PAPER_RUNS
     runs = runs or max(4, round(usual * (_QUICK_SHARE if quick else 1)))
-    notes = [f"Up to {runs} runs, seed {seed}. Policies share worlds and noise; bands and bars are 95% intervals."]
+    notes = [
+        f"Up to {runs} runs, seed {seed}. Policies share worlds and noise; bands and bars are 95% intervals."
+    ]
     result: dict[str, Any] = {"runs": runs, "seed": seed}
     with thread_pool(threads) as parallel:
         bench = Bench(runs, seed, parallel)
@@ -64,7 +72,9 @@ def study(
             result |= {"table": own.table.name, "warning": own.warning, "energy": saving.as_data()}
     page = write_report(out, title, notes, figures)
     if as_json:
-        print_json(result | {"report": str(page), "figures": {f.name: f.records() for f in figures}})
+        print_json(
+            result | {"report": str(page), "figures": {f.name: f.records() for f in figures}}
+        )
         return
     if scene is not None:
         _print_policies(figures[0])
@@ -75,7 +85,13 @@ def _paper(bench: Bench) -> list[Figure]:
     from darap.study import beyond, paper
 
     experiments = [
-        *(paper.by_stage, paper.kappa_maps, paper.cost_against_kappa, paper.bound_maps, paper.sweeps),
+        *(
+            paper.by_stage,
+            paper.kappa_maps,
+            paper.cost_against_kappa,
+            paper.bound_maps,
+            paper.sweeps,
+        ),
         *(paper.mismatch, paper.missing_data, paper.rollout_depth, paper.online_against_offline),
         *(beyond.filters, beyond.tracks, beyond.endless, beyond.power),
     ]
@@ -87,7 +103,11 @@ def _in_words(saving: "Saving") -> str:
     saved = saving.saved_db
     if saved.value <= 0:
         return "D-ARAP saves no energy here: at this budget its MSE is no better than uniform effort's."
-    amount = f"at least {saved.value:.1f}" if saving.at_least else f"{saved.value:.1f} ± {saved.margin:.1f}"
+    amount = (
+        f"at least {saved.value:.1f}"
+        if saving.at_least
+        else f"{saved.value:.1f} ± {saved.margin:.1f}"
+    )
     return (
         f"D-ARAP matches uniform effort's MSE with a budget of {saving.budget:.4g}, which saves "
         f"{amount} dB: {saving.as_data()['energy_saved']:.0%} of the energy."

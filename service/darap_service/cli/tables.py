@@ -43,21 +43,38 @@ def _train(recipes: dict[Path, Recipe], threads: int | None) -> list[KappaTable]
 def train(
     scene_file: Path,
     out: Annotated[Path | None, typer.Option(help="By default NAME.kappa.json.")] = None,
-    name: Annotated[str | None, typer.Option(help="By default the scene's id or file name.")] = None,
-    method: Annotated[Method | None, typer.Option(help="By default myopic+ with a horizon, else steady.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="By default the scene's id or file name.")
+    ] = None,
+    method: Annotated[
+        Method | None, typer.Option(help="By default myopic+ with a horizon, else steady.")
+    ] = None,
     snr_db: Annotated[str | None, typer.Option(help="The rows, such as 0,5,10.")] = None,
-    runs: Annotated[int | None, typer.Option(min=2, help="By default, by the number of targets.")] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=2, help="By default, by the number of targets.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     tolerance: Annotated[float, typer.Option(help="myopic+: ρ.")] = TOLERANCE,
-    depth: Annotated[int, typer.Option(min=1, help="rollout: T0, the myopic stages at the end.")] = 5,
-    base: Annotated[str | None, typer.Option(help="rollout: κ of the last stages, such as 0.2,0.")] = None,
-    weights: Annotated[str, typer.Option(help="rollout: γ of the last stages, such as 0.5,1.")] = "1",
+    depth: Annotated[
+        int, typer.Option(min=1, help="rollout: T0, the myopic stages at the end.")
+    ] = 5,
+    base: Annotated[
+        str | None, typer.Option(help="rollout: κ of the last stages, such as 0.2,0.")
+    ] = None,
+    weights: Annotated[
+        str, typer.Option(help="rollout: γ of the last stages, such as 0.5,1.")
+    ] = "1",
     threads: Threads = None,
     as_json: AsJson = False,
 ) -> None:
     """Train a table for your scene. A seed gives one table, whatever the thread count."""
     scene = read_scene(scene_file)
-    name = name or scene.id or re.sub(r"[^A-Za-z0-9_.+-]+", "-", scene_file.stem).strip("_.+-") or "table"
+    name = (
+        name
+        or scene.id
+        or re.sub(r"[^A-Za-z0-9_.+-]+", "-", scene_file.stem).strip("_.+-")
+        or "table"
+    )
     recipe = Recipe(
         name,
         scene,
@@ -78,7 +95,9 @@ def train(
     else:
         _draw(table)
         policy = json.dumps({"table": name})
-        console.print(f'Wrote {out}. After `darap tables push {out}`, a scene takes "policy": {policy}.')
+        console.print(
+            f'Wrote {out}. After `darap tables push {out}`, a scene takes "policy": {policy}.'
+        )
 
 
 @app.command()
@@ -101,13 +120,17 @@ def list_tables(
         with connect(url) as client:
             tables = client.tables()
     else:
-        tables = [library.outline(table) | {"shipped": True} for table in library.shipped().values()]
+        tables = [
+            library.outline(table) | {"shipped": True} for table in library.shipped().values()
+        ]
     if as_json:
         print_json({"tables": tables})
     else:
         columns = ["name", "method", "filter", "shape", "neighbours", "runs", "shipped"]
         rows = [[table.get(column, "?") for column in columns] for table in tables]
-        print_table(columns, [[list(c) if isinstance(c, tuple) else c for c in row] for row in rows])
+        print_table(
+            columns, [[list(c) if isinstance(c, tuple) else c for c in row] for row in rows]
+        )
 
 
 @app.command()
@@ -144,7 +167,9 @@ def push(
 
 
 def _draw(table: KappaTable) -> None:
-    console.print(f"{table.name}: {table.method}, {table.filter}, {table.runs} runs, seed {table.seed}")
+    console.print(
+        f"{table.name}: {table.method}, {table.filter}, {table.runs} runs, seed {table.seed}"
+    )
     length = len(table.kappa[0])
     step = -(-length // _STAGES_SHOWN)
     stages = sorted({*range(1, length + 1, step), length})

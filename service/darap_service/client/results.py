@@ -46,7 +46,9 @@ def _floats(data: bytes) -> Floats:
 
 
 def read_plan(data: dict[str, Any]) -> Plan:
-    return Plan(data["stage"], data["kappa"], data["budget"], _floats(data["effort"]), data["unspent"])
+    return Plan(
+        data["stage"], data["kappa"], data["budget"], _floats(data["effort"]), data["unspent"]
+    )
 
 
 def read_belief(data: dict[str, Any]) -> Belief:

@@ -54,7 +54,9 @@ class Sensor:
             raise InputError("the scene has finished", "stage")
         frame: Frame = {
             "stage": plan.stage if stage is None else int(stage),
-            "measurements": None if measurements is None else self._own(measurements, "measurements"),
+            "measurements": None
+            if measurements is None
+            else self._own(measurements, "measurements"),
             "follows": plan.stage - 1,
             "generation": self._generation,
         }
@@ -62,7 +64,11 @@ class Sensor:
         if effort is not None or (measurements is not None and frame["stage"] > plan.stage):
             frame["effort"] = spent
         if next_budget is not None or next_observable is not None:
-            mask = None if next_observable is None else self._own(as_mask(next_observable) * 1, "next.observable")
+            mask = (
+                None
+                if next_observable is None
+                else self._own(as_mask(next_observable) * 1, "next.observable")
+            )
             frame["next"] = {"budget": next_budget, "observable": mask}
         complete = frame | {"effort": spent}
         result = self._deliver(frame, complete)

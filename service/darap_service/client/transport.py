@@ -30,7 +30,7 @@ class Unreachable(ServiceError):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return memoryview(np.ascontiguousarray(value, "<f4").ravel()).cast("B")
+        return np.ascontiguousarray(value, "<f4").ravel().data.cast("B")
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"cannot send a {type(value).__name__}")

@@ -6,7 +6,7 @@ export const WATERFALL_STAGES = 80;
 
 function axisOf(grid, index) {
   const given = grid.axes?.[index];
-  const plain = { name: grid.shape.length > 1 ? `axis ${index}` : "cell", unit: "", origin: 0, step: 1 };
+  const plain = { name: grid.shape.length > 1 ? ["layer", "row", "column"].at(index - grid.shape.length) : "cell", unit: "", origin: 0, step: 1 };
   return { ...(given ?? plain), size: grid.shape[index], index };
 }
 

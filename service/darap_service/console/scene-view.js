@@ -91,7 +91,7 @@ export function showScene(view, id, leaving, startAgain) {
     if (!scene.spec) return;
     if (!generation && scene.spec.shape.length === 3) {
       offerSlices(parts, scene.spec.grid, (slice) => {
-        viewport.pointer = viewport.anchor = null;
+        if ((slice?.[0] ?? 0) !== (scene.slice?.[0] ?? 0)) viewport.pointer = viewport.anchor = null;
         shown.forEach((each) => ((each.scene.maps = null), each.scene.showSlice(slice)));
       });
     }
@@ -109,6 +109,8 @@ export function showScene(view, id, leaving, startAgain) {
       each.pane.draw(each.scene, plane, effortScale(scene.spec), title);
     }
     parts.truthKey.hidden = !scene.truth;
+    parts.priorityKey.hidden = !scene.spec.constraints.priority.length;
+    parts.blankKey.hidden = !scene.spec.constraints.observable;
     showFigures(parts, scene);
     showTracks(parts, scene);
     controls.show();

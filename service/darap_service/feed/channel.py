@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from darap_service import offload
-from darap_service.wire import encodings
 from darap_service.feed.maps import shrink
 from darap_service.feed.options import FeedOptions
 from darap_service.problems import Problem
@@ -20,6 +19,7 @@ from darap_service.scenes import views
 from darap_service.scenes.live import Live, LiveScenes, entry
 from darap_service.store.records import open_header, unseal
 from darap_service.store.scenes import Entry
+from darap_service.wire import encodings
 
 # Seconds between looks: short while frames come, longer the longer that none has.
 _QUICK, _SLOW = 0.02, 0.25
@@ -151,7 +151,9 @@ class Channel:
     async def overlays(self, live: Live, options: FeedOptions) -> dict[str, Any]:
         if not options.maps:
             return {}
-        overlays = {"maps": await offload.run(live.heavy, shrink, live, options.maps, options.plane)}
+        overlays = {
+            "maps": await offload.run(live.heavy, shrink, live, options.maps, options.plane)
+        }
         record = await self.scenes.store.truth(self.name, live.header.stage)
         if record and (truth := unseal(record, "truth"))["stage"] == live.header.stage:
             overlays["truth"] = truth

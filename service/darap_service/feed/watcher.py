@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import AsyncGenerator
 
 from darap_service import metrics, offload
-from darap_service.wire import encodings
 from darap_service.feed.channel import PAGE, Channel, Event, sequence_of
 from darap_service.feed.options import FeedOptions
 from darap_service.problems import Problem
 from darap_service.scenes import views
 from darap_service.scenes.live import Live, entry
 from darap_service.store.records import open_header
+from darap_service.wire import encodings
 
 
 class Watcher:
@@ -115,4 +115,6 @@ class Watcher:
             **await channel.overlays(live, self.options),
         }
         self._place, self._epoch = place, epoch
-        return await offload.run(bool(self.options.maps), encodings.encode, document, self.options.binary)
+        return await offload.run(
+            bool(self.options.maps), encodings.encode, document, self.options.binary
+        )

@@ -51,7 +51,9 @@ class Admission:
                 raise over_limit(409, what, limit, getattr(settings, limit))
 
     async def confirm(self, live: Live, spec: bytes) -> None:
-        await self._catalogue.confirm(live.name, live.header.generation, self.size(live.scene, spec))
+        await self._catalogue.confirm(
+            live.name, live.header.generation, self.size(live.scene, spec)
+        )
 
     @asynccontextmanager
     async def room_for_new(self, scene: Scene, generation: str, spec: bytes) -> AsyncIterator[None]:

@@ -29,7 +29,9 @@ class Backups:
         except (KeyError, TypeError, ValueError, Problem) as error:
             if isinstance(error, Problem) and error.code != "damaged":
                 raise
-            raise InputError("this is not a whole backup: it is damaged, or something else") from None
+            raise InputError(
+                "this is not a whole backup: it is damaged, or something else"
+            ) from None
         taken = Problem(409, "exists", f"the scene {name} exists; delete it first")
         if await self._scenes.store.version(name) != ABSENT:
             raise taken

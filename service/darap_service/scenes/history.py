@@ -19,7 +19,9 @@ class History:
         live = await self._scenes.current(name)
         events: list[dict[str, Any]] = []
         start = b"%d-0" % (after + 1)
-        while len(events) < limit and (found := await self._scenes.store.entries(name, start, limit)):
+        while len(events) < limit and (
+            found := await self._scenes.store.entries(name, start, limit)
+        ):
             events += await offload.run(True, _stage_events, live.scene.grid, found)
             start = b"(" + found[-1].id
         events = events[:limit]
@@ -41,7 +43,13 @@ def _with_trails(live: Live, entries: list[Entry], length: int) -> dict[str, Any
     for header in [open_header(e.record) for e in entries if e.type == b"stage"][-length:]:
         for track in views.tracks(grid, header):
             if not track["unseen"]:
-                point = {"stage": header.stage, "cell": track["cell"], "position": track["position"]}
+                point = {
+                    "stage": header.stage,
+                    "cell": track["cell"],
+                    "position": track["position"],
+                }
                 trails[track["track"]].append(point)
-    tracks = [track | {"trail": trails[track["track"]]} for track in views.tracks(grid, live.header)]
+    tracks = [
+        track | {"trail": trails[track["track"]]} for track in views.tracks(grid, live.header)
+    ]
     return {"stage": live.header.stage, "tracks": tracks}

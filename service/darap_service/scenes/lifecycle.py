@@ -112,10 +112,14 @@ def _fingerprint(scene: Scene) -> bytes:
         return kept
 
     data = views.resolved(scene) | {"snr_db": None}
-    return records.digest(records.seal(stated(data, Scene.parse({"grid": {"shape": [1]}}).as_data())))
+    return records.digest(
+        records.seal(stated(data, Scene.parse({"grid": {"shape": [1]}}).as_data()))
+    )
 
 
-def _opened(scene: Scene, table: KappaTable | None, spec: bytes, origin: bytes, generation: str) -> Live:
+def _opened(
+    scene: Scene, table: KappaTable | None, spec: bytes, origin: bytes, generation: str
+) -> Live:
     planner = Planner(scene, table)
     state = planner.start()
     header = records.Header(

@@ -36,7 +36,9 @@ class Live:
     def of(cls, name: str, version: bytes, header: Header, state: State, planner: Planner) -> Self:
         scene = planner.scene
         memory = 64 * scene.grid.cells + Tiling(scene).scratch_bytes
-        return cls(name, version, header, state, planner, work(scene), simulated_stages(scene), memory)
+        return cls(
+            name, version, header, state, planner, work(scene), simulated_stages(scene), memory
+        )
 
     @property
     def scene(self) -> Scene:
@@ -89,7 +91,9 @@ class LiveScenes:
                     continue  # it changed between the two reads
                 planner = await offload.run(True, _planner, spec, header)
             heavy = len(stored.chunks) > 1
-            state = await offload.run(heavy, records.open_state, header, planner.scene, stored.chunks)
+            state = await offload.run(
+                heavy, records.open_state, header, planner.scene, stored.chunks
+            )
             return self._remember(Live.of(name, stored.version, header, state, planner))
         raise contended()
 

@@ -33,7 +33,9 @@ class Tables:
         return named or library.choose(scene)
 
     async def listing(self) -> list[dict[str, Any]]:
-        rows = {name: library.outline(t) | {"shipped": True} for name, t in library.shipped().items()}
+        rows = {
+            name: library.outline(t) | {"shipped": True} for name, t in library.shipped().items()
+        }
         for name in await self._catalogue.table_names():
             try:
                 if table := await self.find(name):

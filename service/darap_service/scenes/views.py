@@ -59,7 +59,11 @@ def scene(live: Live, *, maps: bool = True) -> Document:
         for part in ("model", "constraints"):
             section = document[part].items()
             document[part] = {k: "map" if isinstance(v, np.ndarray) else v for k, v in section}
-    fit = table and {"name": table.name, "method": table.method, **vars(library.fit(table, live.scene))}
+    fit = table and {
+        "name": table.name,
+        "method": table.method,
+        **vars(library.fit(table, live.scene)),
+    }
     return {**document, **summary(live.name, live.header), "table": fit}
 
 
@@ -130,7 +134,11 @@ def cursor(header: Header, id: bytes) -> str:
 
 
 def event(grid: Grid, entry: Entry, header: Header) -> Document:
-    document = {"type": entry.type.decode(), "stage": header.stage, "cursor": cursor(header, entry.id)}
+    document = {
+        "type": entry.type.decode(),
+        "stage": header.stage,
+        "cursor": cursor(header, entry.id),
+    }
     if entry.type == b"stage":
         document |= stage_report(grid, header)
     elif entry.type == b"changed":

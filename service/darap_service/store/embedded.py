@@ -143,7 +143,9 @@ class EmbeddedServer:
         while not self._stopping.wait(1.0):
             try:
                 if self._process.poll() is not None:
-                    log.warning("restarting the embedded server", extra=fields(log=self._last_words()))
+                    log.warning(
+                        "restarting the embedded server", extra=fields(log=self._last_words())
+                    )
                     self._process = self._spawn()
                 elif self._persistence == "second":
                     self._flush_log()

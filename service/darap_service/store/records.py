@@ -43,7 +43,9 @@ def unseal(record: bytes | None, what: str) -> Any:
     if not record or not record.startswith(_MAGIC) or len(record) < 14:
         raise damaged(f"its {what} is missing or not darap's")
     if record[5] > FORMAT:
-        detail = f"the {what} has format {record[5]}, and this darap reads up to {FORMAT}; upgrade it"
+        detail = (
+            f"the {what} has format {record[5]}, and this darap reads up to {FORMAT}; upgrade it"
+        )
         raise Problem(409, "newer-format", detail)
     body = memoryview(record)[14:]
     if record[5] == FORMAT and digest(body) == record[6:14]:
@@ -142,6 +144,8 @@ def open_spec(record: bytes | None, header: Header) -> tuple[Scene, KappaTable |
     if digest(record) != header.spec:
         raise damaged("its spec belongs to another state")
     try:
-        return Scene.parse(content["scene"]), content["table"] and KappaTable.parse(content["table"])
+        return Scene.parse(content["scene"]), content["table"] and KappaTable.parse(
+            content["table"]
+        )
     except (InputError, KeyError, TypeError) as error:
         raise damaged(f"its spec does not open ({error})") from None

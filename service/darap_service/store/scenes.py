@@ -1,8 +1,8 @@
 """A scene's keys. They share one hash tag, so that one script can change them all in a cluster.
 
-    darap:{ID}:state   hash: `version`, `header`, and the arrays in chunks `0`, `1`, …
-    darap:{ID}:spec    the spec and the scene's own copy of its κ table
-    darap:{ID}:feed    stream: ids are STAGE-SEQUENCE, the one field is TYPE → header
+darap:{ID}:state   hash: `version`, `header`, and the arrays in chunks `0`, `1`, …
+darap:{ID}:spec    the spec and the scene's own copy of its κ table
+darap:{ID}:feed    stream: ids are STAGE-SEQUENCE, the one field is TYPE → header
 """
 
 import secrets
@@ -129,10 +129,14 @@ class SceneStore:
 
     async def put_truth(self, name: str, stage: int, record: bytes) -> None:
         slot = stage % _TRUTH_SLOTS
-        await self._redis.run(scripts.PUT_EXPIRING, [_key(name, "truth")], slot, record, _TRUTH_SECONDS)
+        await self._redis.run(
+            scripts.PUT_EXPIRING, [_key(name, "truth")], slot, record, _TRUTH_SECONDS
+        )
 
     async def truth(self, name: str, stage: int) -> bytes | None:
-        record: bytes | None = await self._redis.call("HGET", _key(name, "truth"), stage % _TRUTH_SLOTS)
+        record: bytes | None = await self._redis.call(
+            "HGET", _key(name, "truth"), stage % _TRUTH_SLOTS
+        )
         return record
 
 

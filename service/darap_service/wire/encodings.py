@@ -10,9 +10,9 @@ import orjson
 from darap import InputError
 from darap.files import text
 from darap.files.documents import parse_json
-from darap_service.wire import json_arrays
 from darap_service.problems import Problem, over_limit
 from darap_service.store.records import array_bytes
+from darap_service.wire import json_arrays
 
 JSON, MSGPACK = "application/json", "application/msgpack"
 _MSGPACK_TYPES = {MSGPACK, "application/x-msgpack", "application/vnd.msgpack"}
@@ -116,7 +116,10 @@ class Decoder:
         def counted(container: Any) -> Any:
             nonlocal values, arrays, objects
             values += len(container)
-            arrays, objects = arrays + (type(container) is list), objects + (type(container) is dict)
+            arrays, objects = (
+                arrays + (type(container) is list),
+                objects + (type(container) is dict),
+            )
             self._check_counts(values, arrays, objects)
             return container
 

@@ -46,7 +46,9 @@ def loads(body: bytes) -> Any:
     while found := _PER_CELL.search(body, position):
         start = found.start(2)
         # Numbers hold no quote and no brace, so the array ends before the next of either.
-        stop = min((i for i in (body.find(b'"', start), body.find(b"}", start)) if i > 0), default=0)
+        stop = min(
+            (i for i in (body.find(b'"', start), body.find(b"}", start)) if i > 0), default=0
+        )
         end = body.rfind(b"]", start, stop) + 1
         position = max(end, found.end())
         if end - start > _PIECE_BYTES:

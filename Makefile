@@ -1,0 +1,42 @@
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+
+.PHONY: install demo test check bench tables constraints
+
+install: .venv/.product
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "darap needs Python 3.11 or newer; name it with PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[plots,hdf5]'
+	@touch $@
+
+.venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/.product
+
+demo: .venv/.product
+	@exec $(BIN)/darap demo $(ARGS)
+
+# The kernels are compiled first, so that the test processes do not each do it.
+test: .venv/.tools
+	$(BIN)/python -c 'from darap_service.server import load_kernels; load_kernels()'
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+check: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/hadolint Dockerfile
+
+bench: .venv/.tools
+	$(BIN)/python -m benchmarks $(ARGS)
+
+tables: .venv/.product
+	$(BIN)/darap tables retrain core/darap/kappa/tables
+
+constraints: .venv/.tools
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

@@ -1,0 +1,33 @@
+"""python -m benchmarks [NAME ...]: the speed benchmarks, those named, or `all`."""
+
+import sys
+
+from benchmarks import accuracy, endurance, footprint, load, recordings, round_trip, stage, training
+from benchmarks.common import missed
+
+SPEED = {
+    "stage": stage.against_twin,
+    "scaling": stage.scaling,
+    "round-trip": round_trip.round_trips,
+    "isolation": load.isolation,
+    "throughput": load.throughput,
+    "watchers": load.watchers,
+    "memory": footprint.memory,
+    "start": footprint.start,
+    "training": training.myopic_row,
+}
+EVERY = SPEED | {
+    "accuracy": accuracy.through_http,
+    "real": recordings.real,
+    "study": training.study,
+    "soak": endurance.long_soak,
+}
+
+if __name__ == "__main__":
+    names = list(EVERY) if sys.argv[1:] == ["all"] else sys.argv[1:] or list(SPEED)
+    if not set(names) <= EVERY.keys():
+        sys.exit(f"The benchmarks are: {', '.join(EVERY)}; or all.")
+    for name in names:
+        EVERY[name]()
+    print("\n".join(f"Missed: {line}" for line in missed) or "Every target is met.")
+    sys.exit(bool(missed))

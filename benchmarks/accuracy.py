@@ -1,0 +1,70 @@
+"""The closed loop through HTTP, over many runs, against uniform effort with `cellwise`."""
+
+import numpy as np
+
+from benchmarks.common import judged, report
+from benchmarks.links import Http
+from darap import Scene
+from darap.kappa.recipes import PAPER
+from darap.simulation.radar import Radar
+from darap.simulation.scores import Detections, Scores, count_found
+from tests.servers import Service
+
+RUNS = 1000
+BASELINE = {"policy": {"kind": "uniform"}, "filter": "cellwise"}
+
+
+def one_run(link, spec, seed, first, last):
+    """For each stage that is judged: the targets, their squared error, and what Pd needs."""
+    path = "/v1/scenes/" + link.call("POST", "/v1/scenes", spec)["id"]
+    radar, plan = Radar(Scene.parse(spec), seed), link.call("GET", f"{path}/plan")
+    for stage in range(1, last + 1):
+        truth = radar.advance()
+        values = radar.measure(np.frombuffer(plan["effort"], "<f4"))
+        plan = link.call(
+            "POST", f"{path}/frames", {"stage": stage, "measurements": values.tobytes()}
+        )["plan"]
+        if stage >= first:
+            belief = link.call("GET", f"{path}/belief")
+            p, mean = (np.frombuffer(belief[name], "<f4") for name in ("probability", "mean"))
+            error = ((truth.amplitude - mean[truth.cell]) ** 2).sum()
+            yield len(truth.cell), error, Detections.of(p, truth, len(p), RUNS)
+    link.call("DELETE", path)
+
+
+def scores(link, spec, first, last):
+    stages = list(
+        zip(*(list(one_run(link, spec, seed, first, last)) for seed in range(RUNS)), strict=True)
+    )
+    sums = {
+        name: np.array([[run[i] for run in s] for s in stages], float)
+        for i, name in enumerate(("targets", "error"))
+    }
+    found = [count_found([run[2] for run in stage], [1] * RUNS, 1000) for stage in stages]
+    return Scores(sums | {"found": np.array(found)})
+
+
+def through_http():
+    cases = [
+        ("the paper's, stage 20", PAPER, 20, 20, 8.3, 0.99),
+        ("endless, stages 61 to 150", {"grid": PAPER["grid"]}, 61, 150, 9.4, 0),
+    ]
+    rows = []
+    with Service(persistence="none", log_level="warning") as service, Http(service.port) as link:
+        for label, spec, first, last, least_gain, least_pd in cases:
+            ours, uniform = (scores(link, each, first, last) for each in (spec, spec | BASELINE))
+            gain, pd = ours.gain_db(uniform), ours.pd()
+            shown = judged(f"MSE gain, {label}", gain.value, least=least_gain, digits=2)
+            rows.append(
+                [
+                    label,
+                    shown,
+                    f"{gain.margin:.2f}",
+                    judged(f"Pd, {label}", pd.value, least=least_pd, digits=3),
+                ]
+            )
+    report(
+        f"{RUNS} runs through HTTP at 10 dB, with the defaults",
+        ["scene", "MSE gain (dB)", "±", "Pd"],
+        rows,
+    )

@@ -1,0 +1,158 @@
+"""The service under load: a large neighbour, many scenes, many watchers."""
+
+import itertools
+import multiprocessing
+import selectors
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from benchmarks.common import duration, judged, report, scene_spec, spread, timed
+from benchmarks.links import WebSocket, frame_body
+from benchmarks.stage import SETTLING, closed_loop_frames
+from darap import Planner
+from tests.servers import Service, until
+
+_SPAWN = multiprocessing.get_context("spawn")
+
+
+def sensing(port, name, frames, first=1, rate=None):
+    """Round trips on a binary WebSocket, flat out or at a rate."""
+    with WebSocket(port, f"/v1/scenes/{name}/sensor") as link:
+        for stage, values in enumerate(frames, first):
+            seconds, _ = timed(link.exchange, link.wrap(frame_body(stage, values)))
+            yield seconds
+            time.sleep(max(1 / rate - seconds, 0) if rate else 0)
+
+
+@contextmanager
+def beside(function, *arguments):
+    """Run a function in another process, from when it says that it has begun until the block ends."""
+    begun, stop = _SPAWN.Event(), _SPAWN.Event()
+    process = _SPAWN.Process(target=function, args=(begun, stop, *arguments), daemon=True)
+    process.start()
+    try:
+        assert begun.wait(120)
+        yield
+    finally:
+        stop.set()
+        process.join()
+    assert process.exitcode == 0
+
+
+def _flat_out(begun, stop, port, name, spec):
+    frames = closed_loop_frames(Planner(spec), 12)
+    for _ in sensing(port, name, itertools.islice(itertools.cycle(frames), 100_000)):
+        begun.set()
+        if stop.is_set():
+            return
+
+
+def isolation(**settings):
+    small, large = scene_spec([1000], id="small"), scene_spec([1_000_000], id="large")
+    frames = closed_loop_frames(Planner(small), 4000)
+    with Service(**settings) as service:
+        for spec in (small, large):
+            service.client.create_scene(spec)
+        alone = list(sensing(service.port, "small", frames[:2000], rate=200))[SETTLING:]
+        with beside(_flat_out, service.port, "large", large):
+            shared = list(sensing(service.port, "small", frames[2000:], 2001, rate=200))
+        assert service.client.scene("large")["stage"] > 20
+    ratio = judged("isolation", np.percentile(shared, 99) / np.percentile(alone, 99), most=5)
+    header = ["alone", "beside a million cells flat out", "ratio of 99th percentiles"]
+    report(
+        "A 1,000-cell scene at 200 frames a second",
+        header,
+        [[spread(alone), spread(shared), ratio]],
+    )
+
+
+def _round_robin(port, names, cells, seconds):
+    """Keeps a frame in flight for each scene. Returns frames a second."""
+    frames = closed_loop_frames(Planner(scene_spec([cells])), 40)
+    with ExitStack() as stack:
+        links = [
+            stack.enter_context(WebSocket(port, f"/v1/scenes/{name}/sensor")) for name in names
+        ]
+        ends = []
+        while len(ends) < 3 or ends[-1] - ends[1] < seconds:
+            stage = len(ends) + 1
+            message = links[0].wrap(frame_body(stage, frames[stage % 40]))
+            for link in links:
+                link.send(message)
+            for link in links:
+                assert b"missing" in bytes(link.receive()[:40])
+            ends.append(time.perf_counter())
+    # In the first two rounds the workers load their scenes.
+    return (len(ends) - 2) * len(names) / (ends[-1] - ends[1])
+
+
+def throughput():
+    rows = []
+    for cells in (1000, 65_536):
+        rows.append([f"{cells:,}"])
+        for workers in (1, 2):
+            with Service(workers=workers) as service, ProcessPoolExecutor(1, _SPAWN) as pool:
+                until(
+                    lambda service=service, workers=workers: (
+                        service.log.count('"ready"') == workers
+                    ),
+                    120,
+                )
+                names = [service.client.create_scene(scene_spec([cells]))["id"] for _ in range(100)]
+                rows[-1].append(
+                    f"{pool.submit(_round_robin, service.port, names, cells, 5).result():,.0f}"
+                )
+    report("Frames a second over 100 scenes", ["cells in each", "one worker", "two workers"], rows)
+
+
+def _watching(begun, stop, port, query):
+    with ExitStack() as stack, selectors.DefaultSelector() as selector:
+        _stalled, *links = (
+            stack.enter_context(WebSocket(port, f"/v1/scenes/watched/feed{query}"))
+            for _ in range(201)
+        )
+        for link in links:
+            selector.register(link, selectors.EVENT_READ)
+        begun.set()
+        while not stop.is_set():
+            for key, _ in selector.select(0.1):
+                key.fileobj.receive()
+
+
+def watchers():
+    spec, rows = scene_spec([64, 64], id="watched", model={"prior": 0.01}), []
+    frames = closed_loop_frames(Planner(spec), 1000)
+    for label, query in (("events", ""), ("events and maps", "?maps=64&encoding=msgpack")):
+        with Service() as service:
+            service.client.create_scene(spec)
+            alone = list(sensing(service.port, "watched", frames[:200], rate=20))
+            with beside(_watching, service.port, query):
+                watched = list(sensing(service.port, "watched", frames[200:400], 201, rate=20))
+                halfway = service.memory()
+                watched += sensing(service.port, "watched", frames[400:600], 401, rate=20)
+                growth = (service.memory() - halfway) / 2**20
+                assert service.metric("darap_watchers") == 201
+            alone += sensing(service.port, "watched", frames[600:800], 601, rate=20)
+        ratio = judged(
+            f"watchers, {label}", np.median(watched) / np.median(alone), most=1.5, digits=2
+        )
+        rows.append(
+            [
+                label,
+                duration(np.median(alone)),
+                duration(np.median(watched)),
+                ratio,
+                f"{growth:.1f} MiB",
+            ]
+        )
+    header = [
+        "watchers take",
+        "median alone",
+        "median watched",
+        "ratio",
+        "growth over the later 200 frames",
+    ]
+    report("200 watchers and a stalled one: 64 × 64 cells at 20 frames a second", header, rows)

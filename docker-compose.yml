@@ -1,0 +1,35 @@
+# `docker compose up`, then open http://127.0.0.1:8000
+name: darap
+
+services:
+  redis:
+    image: redis:7.4
+    command: [redis-server, /etc/darap/redis.conf]
+    volumes:
+      - ./deploy/redis.conf:/etc/darap/redis.conf:ro
+      - scenes:/data
+    healthcheck:
+      test: [CMD, redis-cli, ping]
+      interval: 2s
+    restart: unless-stopped
+
+  darap:
+    build: .
+    command: [darap, serve, --host, 0.0.0.0]
+    env_file: deploy/darap.env
+    ports: ["127.0.0.1:8000:8000"]
+    depends_on:
+      redis: {condition: service_healthy}
+    stop_grace_period: 30s
+    restart: unless-stopped
+
+  radar:
+    build: .
+    command: [darap, simulate, --url, "http://darap:8000", --outages, "20:3"]
+    healthcheck: {disable: true}
+    depends_on:
+      darap: {condition: service_healthy}
+    restart: unless-stopped
+
+volumes:
+  scenes:

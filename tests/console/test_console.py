@@ -1,0 +1,206 @@
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from darap_service.client import Client
+from tests.loops import Loop, scene
+from tests.needs import program
+from tests.servers import Service, until
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("DARAP_TEST_BROWSER") or program(
+        "chromium", "chromium-browser", "google-chrome"
+    )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser, request):
+    """It must log no error, and fetch nothing from elsewhere."""
+    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        page, addresses = context.new_page(), []
+        page.errors = []
+        page.on(
+            "console", lambda message: message.type == "error" and page.errors.append(message.text)
+        )
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("request", lambda sent: addresses.append(sent.url))
+        yield page
+        if folder := os.environ.get("DARAP_TEST_SCREENSHOTS"):
+            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
+        assert page.errors == []
+        assert all(re.match(r"http://127\.0\.0\.1:|data:", address) for address in addresses)
+
+
+def part(page, name):
+    return page.locator(f'[data-part="{name}"]').first
+
+
+def picture(page, name="belief"):
+    return part(page, name).evaluate("canvas => canvas.toDataURL()")
+
+
+def show(page, service, name, stage):
+    page.goto(f"{service.url}/#/scenes/{name}")
+    expect(part(page, "stage")).to_have_text(str(stage))
+
+
+def forgive(page, pattern):
+    """The browser itself logs a connection that fails or is refused; no page can stop that."""
+    page.errors[:] = [error for error in page.errors if not re.search(pattern, error)]
+
+
+POLAR = [
+    {"name": "range", "unit": "km", "origin": 1, "step": 2},
+    {"name": "azimuth", "unit": "deg", "step": 5},
+]
+GRIDS = {
+    "waterfall": {"shape": [300]},
+    "heat": {"shape": [30, 50], "diagonal": True},
+    "round": {"shape": [20, 72], "wrap": [False, True], "axes": POLAR},
+    "volume": {"shape": [4, 20, 30]},
+}
+
+
+@pytest.mark.parametrize("kind", GRIDS)
+def test_frames_change_the_picture_and_fill_the_track_table(page, service, name, kind):
+    loop = Loop(service.client, scene(id=name, grid=GRIDS[kind], snr_db=12))
+    page.goto(service.url)
+    page.get_by_role("link", name=name).click()
+    expect(page.get_by_role("alert")).to_contain_text("first frame")
+    pictures = {(picture(page), picture(page, "effort"))}
+    for stage in range(1, 9):
+        loop.run()
+        expect(part(page, "stage")).to_have_text(str(stage))
+        pictures.add((picture(page), picture(page, "effort")))
+    assert [len(set(each)) for each in zip(*pictures, strict=True)] == [9, 9]
+    expect(part(page, "trackRows").locator("tr")).to_have_count(len(loop.state.tracks))
+    expect(part(page, "status")).to_have_text("live")
+
+
+def test_the_pointer_reads_the_cell_under_it_on_a_round_plot(page, service, name):
+    sensor = service.client.sensor(scene(id=name, grid=GRIDS["round"]))
+    sensor.send(9.0 * (np.arange(20 * 72) == 10 * 72 + 18))  # 21 km, due east
+    show(page, service, name, 1)
+    box = part(page, "belief").bounding_box()
+    radius, centre = (
+        min(box["width"] - 124, box["height"] - 40) / 2,
+        (box["width"] / 2 - 12, box["height"] / 2 - 12),
+    )
+    part(page, "belief").hover(position={"x": centre[0] + radius * 21 / 40, "y": centre[1]})
+    expect(part(page, "beliefValue")).to_have_text("p = 1 at range 21 km, azimuth 90 deg")
+    before = picture(page)
+    page.get_by_role("button", name="Zoom in").click()
+    until(lambda: picture(page) != before)
+
+
+def test_a_slice_of_a_volume_can_be_chosen(page, service, name):
+    values = np.zeros((4, 20, 30))
+    values[2, 10, 16] = 9
+    service.client.sensor(scene(id=name, grid=GRIDS["volume"])).send(values)
+    show(page, service, name, 1)
+    part(page, "sliceAxis").select_option("0")
+    for index, seen in ((1, r"p = (?!1 )"), (2, "p = 1 at row 10, column 16")):
+        part(page, "sliceIndex").fill(str(index))
+        part(page, "sliceIndex").press("Tab")
+        part(page, "belief").press("ArrowRight" if index == 1 else "Escape")
+        expect(part(page, "beliefValue")).to_have_text(re.compile(seen))
+
+
+def test_controls_and_regions_change_the_next_plan(page, service, name):
+    sensor = service.client.sensor(scene([20, 30], id=name))
+    show(page, service, name, 0)
+
+    def next_plan(confirmation):
+        expect(part(page, "outcome")).to_contain_text(f"{confirmation} applies")
+        part(page, "outcome").evaluate("node => node.textContent = ''")
+        return sensor.send(None).plan
+
+    page.get_by_label("Budget unit").select_option("budget")
+    page.locator("[name=amount]").fill("1200")
+    page.keyboard.press("Enter")
+    assert next_plan("budget").budget == 1200
+    page.locator("[name=kind]").select_option("fixed")
+    page.get_by_label("Fixed κ").fill("0.5")
+    page.get_by_role("button", name="Set policy").click()
+    assert next_plan("policy").kappa == 0.5
+
+    page.get_by_label("Blank").check()
+    for key in ("Enter", "ArrowRight", "ArrowRight", "ArrowDown", "Enter"):  # by keyboard alone
+        part(page, "effort").press(key)
+    blanked = np.argwhere(next_plan("region").effort.reshape(20, 30) == 0)
+    assert blanked.tolist() == [[row, column] for row in (10, 11) for column in (15, 16, 17)]
+
+    page.get_by_label("Prioritise").check()
+    box = part(page, "belief").bounding_box()
+    page.mouse.move(box["x"] + 90, box["y"] + 0.35 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 150, box["y"] + 0.55 * box["height"])
+    page.mouse.up()
+    effort = next_plan("region").effort
+    favoured = np.frombuffer(service.client.scene(name)["constraints"]["priority"], "<f4") == 10
+    assert effort[favoured].min() > 2 * effort[~favoured].max()
+
+
+def test_text_from_users_stays_text_and_the_page_fits_a_tablet(page, service, name):
+    axes = [{"name": "<img src=x onerror=alert(1)>", "unit": "<b>"}, {"name": "east"}]
+    Loop(service.client, scene(id=name, grid={"shape": [20, 20], "axes": axes})).run(3)
+    page.set_viewport_size({"width": 768, "height": 1024})
+    show(page, service, name, 3)
+    expect(part(page, "trackHead")).to_contain_text("<img src=x onerror=alert(1)> (<b>)")
+    assert page.locator("main img, main b").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+
+
+def test_a_simulator_s_scene_is_shown_beside_its_baseline(page, service, name):
+    loops = [Loop(service.client, scene([20, 30], id=name + end)) for end in ("", "-even")]
+    for loop, error in zip(loops, (1.5, 4), strict=True):
+        baseline = None if error == 4 else f"{name}-even"
+        service.client.show_truth(
+            loop.sensor.id, {"stage": 1, "cells": [5], "wrong_cells": error, "baseline": baseline}
+        )
+        loop.run()
+    show(page, service, name, 1)
+    expect(page.locator('[data-part="error"] b')).to_have_text(["1.5", "4.0"])
+    service.client.delete_scene(name)
+    expect(page.get_by_role("alert")).to_contain_text("deleted")
+
+
+def test_the_page_signs_in_shows_a_quiet_sensor_and_comes_back_after_a_restart(page, name):
+    secret = "0123456789+/abcdef="
+    with Service(tokens=f"admin:{secret}") as service, Client(service.url, secret) as client:
+        loop = Loop(client, scene([20, 30], id=name)).run(2)
+        page.goto(f"{service.url}/#/scenes/{name}")
+        page.get_by_label("Operator token").fill(secret)
+        page.keyboard.press("Enter")
+        expect(part(page, "stage")).to_have_text("2")
+        expect(page.get_by_role("alert")).to_contain_text("The sensor is quiet")
+        forgive(page, "status of 401")
+        service.kill()
+        expect(page.get_by_role("alert")).to_contain_text("Connection lost")
+        service.start()
+        loop.run(2)
+        expect(part(page, "stage")).to_have_text("4")
+        page.goto("about:blank")
+        forgive(page, "ERR_CONNECTION|ERR_EMPTY_RESPONSE")
+
+
+def test_the_api_s_page_renders_offline(page, service):
+    page.goto(f"{service.url}/docs")
+    page.get_by_text("/v1/scenes/{id}/frames").first.click()
+    expect(page.get_by_text('"measurements"').first).to_be_visible()
