@@ -13,6 +13,7 @@ from darap.kernels.tracks import follow_tracks
 from darap.spec import Grid, Scene
 
 NO_TRACKS: Records = np.empty(0, TRACK)
+_DESCRIBED = TRACK[["track", "cell", "probability", "amplitude", "variance", "confirmed"]]
 
 
 class Tracker:
@@ -67,9 +68,6 @@ def describe(grid: Grid, tracks: Records) -> list[dict[str, Any]]:
             "confirmed": confirmed != 0,
         }
         for (number, cell, probability, amplitude, variance, confirmed), position in zip(
-            tracks[_DESCRIBED].tolist(), positions.tolist(), strict=True
+            tracks.view(_DESCRIBED).tolist(), positions.tolist(), strict=True
         )
     ]
-
-
-_DESCRIBED = ["track", "cell", "probability", "amplitude", "variance", "confirmed"]

@@ -41,6 +41,7 @@ def _end_with(parent: int) -> None:
 
 
 def _application(settings: Settings, redis_url: str, parent: int) -> Any:
+    gc.disable()  # what a start allocates is there to stay
     # Imported here, since metrics take their multi-process mode from the environment on import.
     from darap_service.api.app import create_app
     from darap_service.wiring import Service
@@ -52,6 +53,7 @@ def _application(settings: Settings, redis_url: str, parent: int) -> Any:
     load_kernels()
     # A full collection over Numba's and FastAPI's objects would stall a frame for 50 ms.
     gc.freeze()
+    gc.enable()
     # How long the event loop may have to wait for a thread that is running Python.
     sys.setswitchinterval(0.0005)
     log.info("ready")

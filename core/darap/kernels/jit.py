@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,9 +22,16 @@ _loading = threading.Lock()
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba checks only the file that defines a function; its callees live in this folder."""
+    """Numba's cache of one function, with a quicker start and a stricter key."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import its whole compiler, which takes longer than all else at a start.
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba checks only the file that defines a function; its callees live in this folder.
         return (*super()._index_key(sig, codegen), _SOURCES)
 
 

@@ -43,9 +43,22 @@ ALWAYS_ON = Outages()
 
 def draw_noise(scene: Scene, random: np.random.Generator, runs: int = 1) -> Floats:
     """Unit noise for every cell, drawn before the effort is known so that policies can share it."""
-    power = scene.model.measurement == "power"
-    draw = random.standard_exponential if power else random.standard_normal
-    return draw(runs * scene.grid.cells, dtype=np.float32)
+    count = runs * scene.grid.cells
+    # By inversion and by Box and Muller's transform: NumPy's own samplers are scalar, and would
+    # take longer than the filter. 32 bits reach 6.7 standard deviations.
+    uniform = random.bit_generator.random_raw(-(-count // 2)).view(np.uint32).astype(np.float32)
+    uniform += 1
+    uniform *= 2.0**-32
+    if scene.model.measurement == "power":
+        return np.abs(np.log(uniform[:count]), dtype=np.float32)
+    radius, angle = uniform.reshape(2, -1)
+    np.sqrt(-2 * np.log(radius), out=radius)
+    angle *= 2 * np.pi
+    normal: Floats = np.empty_like(uniform).reshape(2, -1)
+    np.cos(angle, out=normal[0])
+    np.sin(angle, out=normal[1])
+    normal *= radius
+    return normal.ravel()[:count]
 
 
 def returns(scene: Scene, truth: Truth, noise: Floats, effort: Floats) -> Floats:

@@ -67,14 +67,13 @@ class World:
         movers = np.flatnonzero(random.random(len(cell)) >= model.stay)
         if len(self._moves):
             wanted = self._neighbours_of(cell[movers])
-            # Those who are blocked try again once the others have made room.
-            for _ in range(2):
-                free = np.flatnonzero(~np.isin(wanted, cell))
+            taken = np.zeros(self._runs * self._grid.cells, bool)
+            taken[cell] = True
+            for _ in range(2):  # those who are blocked try again once the others have made room
+                free = np.flatnonzero(~taken[wanted])
                 first = free[np.unique(wanted[free], return_index=True)[1]]
+                taken[cell[movers[first]]], taken[wanted[first]] = False, True
                 cell[movers[first]] = wanted[first]
-                movers, wanted = np.delete(movers, first), np.delete(wanted, first)
-                if not len(movers):
-                    break
         amplitude = truth.amplitude[alive] + random.normal(0, model.amplitude_drift, len(cell))
         return Truth(cell, self._floored(amplitude), truth.identity[alive])
 

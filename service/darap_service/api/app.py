@@ -1,6 +1,7 @@
 """The ASGI application."""
 
 import functools
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -16,7 +17,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 from starlette.middleware.errors import ServerErrorMiddleware
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from darap import InputError
 from darap_service.api import (
@@ -38,6 +39,7 @@ _CONSOLE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "Cache-Control": "no-cache",
 }
+_FRAMES = re.compile(r"/v1/scenes/([^/]+)/frames")
 _ROUTES = (sensor_routes, scene_routes, operator_routes, table_routes, health_routes)
 
 
@@ -74,6 +76,20 @@ async def _framework_refusal(request: Request, error: Exception) -> Response:
     return response
 
 
+def _with_shortcut(app: FastAPI) -> ASGIApp:
+    """Frames go straight to their route, since the framework's layers cost more than a stage."""
+
+    async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") == "POST" and (found := _FRAMES.fullmatch(scope["path"])):
+            scope["path_params"] = {"id": found[1]}
+            response = await sensor_routes.post_frame(Request(scope, receive))
+            await response(scope, receive, send)
+        else:
+            await app(scope, receive, send)
+
+    return dispatch
+
+
 def create_app(service: Service) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -104,4 +120,4 @@ def create_app(service: Service) -> ASGIApp:
     stack = app.build_middleware_stack()
     assert isinstance(stack, ServerErrorMiddleware)
     app.middleware_stack = stack.app
-    return Guard(app, service)
+    return Guard(_with_shortcut(app), service)

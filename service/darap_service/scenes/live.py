@@ -1,7 +1,7 @@
 """Scenes in memory. Redis stays the truth: a commit checks the version that it started from."""
 
 from collections import OrderedDict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 from darap import Planner, Scene, State
@@ -13,8 +13,8 @@ from darap_service.store import records
 from darap_service.store.records import Header
 from darap_service.store.scenes import Entry, SceneStore
 
-# Cells × moves that take about as long as a hop to a thread and back.
-HEAVY_WORK = 100_000
+# Cells × moves that take about half a millisecond. For less, a hop to a thread would double it.
+HEAVY_WORK = 250_000
 ATTEMPTS = 20
 
 
@@ -38,6 +38,11 @@ class Live:
         memory = 64 * scene.grid.cells + Tiling(scene).scratch_bytes
         return cls(
             name, version, header, state, planner, work(scene), simulated_stages(scene), memory
+        )
+
+    def then(self, version: bytes, header: Header, state: State) -> "Live":
+        return Live(
+            self.name, version, header, state, self.planner, self.work, self.rollouts, self.memory
         )
 
     @property
@@ -103,7 +108,7 @@ class LiveScenes:
         version = await self.store.commit(
             live.name, live.version, live.header.sealed(), entries, expire_after, **parts
         )
-        return None if version is None else self._remember(replace(live, version=version))
+        return None if version is None else self._remember(live.then(version, live.header, live.state))
 
     def _remember(self, live: Live) -> Live:
         self.forget(live.name)

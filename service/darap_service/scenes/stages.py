@@ -1,7 +1,6 @@
 """Apply a frame to a scene, exactly once: load, plan, commit."""
 
 import time
-from dataclasses import replace
 
 from darap import InputError
 from darap_service import metrics, offload
@@ -117,4 +116,4 @@ def _advanced(live: Live, frame: Frame) -> Live:
         changed=[],
         **state_fields(state),
     )
-    return replace(live, header=header, state=state)
+    return live.then(live.version, header, state)

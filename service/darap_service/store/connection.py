@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 from redis import exceptions
-from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster, Sentinel
+from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
 from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
@@ -38,10 +38,7 @@ def _client(url: str, timeout: float) -> Any:
     options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
     if not topology:
         # Its socket timeout costs a task for each command; `call` has a cheaper one.
-        pool = BlockingConnectionPool.from_url(
-            url, max_connections=CONNECTIONS, timeout=None, socket_timeout=None, **options
-        )
-        return Redis.from_pool(pool)
+        return Redis.from_url(url, socket_timeout=None, **options)
     credentials = parts.netloc.rpartition("@")[0]
     name, _, database = parts.path.strip("/").partition("/")
     options |= parse_url(f"{scheme}://{credentials}@host?{parts.query}")
@@ -74,14 +71,39 @@ class Connection:
         self._timeout, self._url = timeout, masked(url)
         self._turns = asyncio.Semaphore(CONNECTIONS)
         self._healthy = True
+        self._single = "+" not in urlsplit(url).scheme
+        self._idle: list[Any] = []
+
+    async def _execute(self, commands: Sequence[Sequence[Any]]) -> Any:
+        if not self._single:
+            for command in commands:
+                reply = await self._redis.execute_command(*command)
+            return reply
+        # Straight on a connection: the library's pool and wrappers cost more than a small stage.
+        link = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()
+        unread = len(commands)
+        try:
+            await link.send_packed_command([p for c in commands for p in link.pack_command(*c)])
+            for command in commands:
+                unread -= 1
+                reply = await self._redis.parse_response(link, command[0])
+        finally:
+            if unread:  # their replies would be taken for the next command's
+                await link.disconnect(nowait=True)
+            self._idle.append(link)
+        return reply
 
     async def call(self, *command: Any) -> Any:
+        return await self.call_all([command])
+
+    async def call_all(self, commands: Sequence[Sequence[Any]]) -> Any:
+        """In order, without waiting in between where that is possible. Returns the last reply."""
         try:
             async with asyncio.timeout(self._timeout), self._turns:
                 try:
-                    reply = await self._redis.execute_command(*command)
+                    reply = await self._execute(commands)
                 except exceptions.ConnectionError:  # often only a connection that had gone stale
-                    reply = await self._redis.execute_command(*command)
+                    reply = await self._execute(commands)
         except exceptions.NoScriptError:
             raise
         except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
@@ -93,7 +115,7 @@ class Connection:
 
     async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
         try:
-            return await self.call("EVALSHA", script.sha, len(keys), *keys, *arguments)
+            return await self.call_all([("EVALSHA", script.sha, len(keys), *keys, *arguments)])
         except exceptions.NoScriptError:  # EVAL loads it on just the node that needs it
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
 
@@ -118,4 +140,6 @@ class Connection:
         await self.call("SET", "darap:probe", 1, "PX", 1000)
 
     async def close(self) -> None:
+        for link in self._idle:
+            await link.disconnect()
         await self._redis.aclose()

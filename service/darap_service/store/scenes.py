@@ -5,6 +5,7 @@ darap:{ID}:spec    the spec and the scene's own copy of its κ table
 darap:{ID}:feed    stream: ids are STAGE-SEQUENCE, the one field is TYPE → header
 """
 
+import itertools
 import secrets
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from darap_service.store.records import raw
 
 # Redis serves other scenes between chunks, so one chunk is the longest that a large scene stalls them.
 CHUNK_BYTES = 2**18
+_CHUNKS_AT_ONCE = 8
 HISTORY_BYTES = 2**19
 _STAGING_SECONDS, _TRUTH_SECONDS, _TRUTH_SLOTS = 30, 600, 32
 ABSENT = b""
@@ -43,6 +45,7 @@ def _key(name: str, part: str) -> str:
 class SceneStore:
     def __init__(self, connection: Connection, history: int) -> None:
         self._redis, self._history = connection, history
+        self._writer, self._commits = secrets.token_hex(8), itertools.count()
 
     def history_bytes(self) -> int:
         """About the most that one scene's feed takes."""
@@ -81,7 +84,7 @@ class SceneStore:
         spec: bytes = b"",
     ) -> bytes | None:
         """Write all of it if the version is still `expected`. Returns the new one, or else None."""
-        version = secrets.token_hex(8)
+        version = f"{self._writer}{next(self._commits):x}"
         keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
         data, chunks = b"" if cells is None else raw(cells), 0
         done = False
@@ -106,10 +109,13 @@ class SceneStore:
 
     async def _stage(self, key: str, data: bytes | memoryview) -> int:
         starts = range(0, len(data), CHUNK_BYTES)
-        # A placeholder sets the expiry first, so that a crash leaves nothing for ever.
-        await self._redis.run(scripts.PUT_EXPIRING, [key], 0, b"", _STAGING_SECONDS)
-        for index, start in enumerate(starts):
-            await self._redis.call("HSET", key, index, data[start : start + CHUNK_BYTES])
+        # The expiry comes first, so that a crash leaves nothing for ever.
+        commands = [
+            ("EVAL", scripts.PUT_EXPIRING.source, 1, key, "version", "", _STAGING_SECONDS),
+            *(("HSET", key, i, data[at : at + CHUNK_BYTES]) for i, at in enumerate(starts)),
+        ]
+        for first in range(0, len(commands), _CHUNKS_AT_ONCE):
+            await self._redis.call_all(commands[first : first + _CHUNKS_AT_ONCE])
         return len(starts)
 
     async def delete(self, name: str) -> bool:

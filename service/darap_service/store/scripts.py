@@ -10,7 +10,7 @@ local cells, chunks, history, expiry = ARGV[5], tonumber(ARGV[6]), ARGV[7], ARGV
 local current = redis.call('HGET', state, 'version') or ''
 if current == version then return 1 end
 if current ~= expected then return 0 end
-if chunks > 0 and redis.call('HLEN', staged) ~= chunks then return 0 end
+if chunks > 0 and redis.call('HLEN', staged) ~= chunks + 1 then return 0 end
 
 -- A full Redis refuses only a script's first write, so that one must need memory. What else
 -- can fail (a key of the wrong type) fails before the state is touched.
