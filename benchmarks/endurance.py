@@ -18,6 +18,7 @@ def long_soak():
         )
         ratio = judged(f"soak, memory of {label}", late / early, most=1.05, digits=3)
         rows.append([label, f"{early / 2**20:.1f} MiB", f"{late / 2**20:.1f} MiB", ratio])
-    kills = f"{outcome.kills.count('service')} kills of a replica and {outcome.kills.count('redis')} of Redis"
+    kills = "{} kills of a replica and {} of Redis"
+    kills = kills.format(*map(outcome.kills.count, ("service", "redis")))
     title = f"{outcome.frames:,} frames, {kills}: every scene equals its twin"
     report(title, ["memory of", "at 55% of the frames", "at 95%", "ratio"], rows)

@@ -15,7 +15,8 @@ from tests.servers import Service
 
 DEPENDENCIES = (
     "fastapi, fastapi_offline, httpx, msgpack, numba, numpy, orjson, prometheus_client, pydantic, "
-    "pydantic_settings, redis.asyncio, rich.console, scipy, typer, uvicorn, websockets.server, xxhash, yaml"
+    "pydantic_settings, redis.asyncio, rich.console, scipy, typer, uvicorn, "
+    "websockets.server, xxhash, yaml"
 )
 
 

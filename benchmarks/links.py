@@ -69,7 +69,8 @@ class WebSocket(Link):
     def __init__(self, port, path):
         super().__init__(port)
         key = base64.b64encode(os.urandom(16)).decode()
-        head = f"GET {path} HTTP/1.1\r\nHost: localhost\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+        head = f"GET {path} HTTP/1.1\r\nHost: localhost\r\n"
+        head += "Upgrade: websocket\r\nConnection: Upgrade\r\n"
         self._socket.sendall(
             f"{head}Sec-WebSocket-Key: {key}\r\nSec-WebSocket-Version: 13\r\n\r\n".encode()
         )

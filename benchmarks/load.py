@@ -29,7 +29,7 @@ def sensing(port, name, frames, first=1, rate=None):
 
 @contextmanager
 def beside(function, *arguments):
-    """Run a function in another process, from when it says that it has begun until the block ends."""
+    """Run a function in another process, from when it has begun until the block ends."""
     begun, stop = _SPAWN.Event(), _SPAWN.Event()
     process = _SPAWN.Process(target=function, args=(begun, stop, *arguments), daemon=True)
     process.start()

@@ -54,7 +54,7 @@ def phase_counts(service):
 
 
 def phase_times(before, after):
-    """Median and 99th percentile of each phase, between the edges of the service's own histogram."""
+    """Median and 99th percentile of each phase, from the service's own histogram."""
     for phase in PHASES:
         edges = sorted(edge for name, edge in after if name == phase)[:-1]
         counts = [after[phase, edge] - before[phase, edge] for edge in edges]
@@ -64,11 +64,13 @@ def phase_times(before, after):
 def measure(service, floor, way, spec, frames):
     """The two take turns, so that a change in the machine's speed meets both."""
     name, cells = service.client.create_scene(spec)["id"], len(frames[0])
-    with (
-        sensor_link(way, service, name) as ours,
-        link(way, floor.port, f"/{cells}", f"/{cells}") as bare,
-    ):
-        times, numbered = {ours: [], bare: []}, list(enumerate(frames, 1))
+    with ExitStack() as stack:
+        paths = [f"/{cells}", *[f"/{cells}/direct"] * (cells == 1000)]
+        links = [sensor_link(way, service, name), *(link(way, floor.port, p, p) for p in paths)]
+        times, numbered = (
+            {stack.enter_context(each): [] for each in links},
+            list(enumerate(frames, 1)),
+        )
         size = -(-(len(frames) - SETTLING) // _TURNS)
         turns = [
             numbered[:SETTLING],
@@ -84,11 +86,8 @@ def measure(service, floor, way, spec, frames):
                 ]
     assert service.client.scene(name)["stage"] == len(frames)
     service.client.delete_scene(name)
-    return (
-        times[ours][SETTLING:],
-        times[bare][SETTLING:],
-        list(phase_times(before, phase_counts(service))),
-    )
+    split = list(phase_times(before, phase_counts(service)))
+    return split, *(each[SETTLING:] for each in times.values())
 
 
 def round_trips(sizes=SIZES, ways=WAYS, dimensions=(1, 2), persistence="second"):
@@ -103,7 +102,7 @@ def round_trips(sizes=SIZES, ways=WAYS, dimensions=(1, 2), persistence="second")
             )
             for way in ways:
                 few = frames[: SETTLING + 20] if way == "JSON" and cells > 10**5 else frames
-                ours, bare, split = measure(service, floor, way, spec, few)
+                split, ours, bare, *direct = measure(service, floor, way, spec, few)
                 case, ratio = [f"{axes}-D", f"{cells:,}", way], np.median(ours) / np.median(bare)
                 label, aimed = f"round trip, {' '.join(case)}", axes == 1 and way != "JSON"
                 most = (2 if cells == 1000 else 2.5) if aimed else np.inf
@@ -118,8 +117,9 @@ def round_trips(sizes=SIZES, ways=WAYS, dimensions=(1, 2), persistence="second")
                         tail,
                     ]
                 )
+                rows[-1] += [f"{np.median(ours) / np.median(d):.2f}" for d in direct] or [""]
                 phases.append([*case, *split])
     case = ["grid", "cells", "transport"]
-    header = [*case, "round trip", "floor", "÷ floor", "99th ÷ median"]
+    header = [*case, "round trip", "floor", "÷ floor", "99th ÷ median", "÷ direct floor"]
     report(f"The round trip (persistence: {persistence}): median / 99th percentile", header, rows)
     report("Its phases: median / 99th percentile", [*case, *PHASES], phases)

@@ -1,5 +1,6 @@
 """A myopic+ row beside the NumPy twin's, and the paper study's time and memory."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from benchmarks.common import duration, judged, report, timed
 from darap import Scene
 from darap.kappa.recipes import PAPER
 from darap.kappa.trainers import Population, myopic_plus
+from darap.sharing import cores
 from darap.simulation.ensemble import Course, batch_sizes, threads
 from darap.simulation.radar import TRAINING, returns
 from tests.servers import DARAP
@@ -58,29 +60,20 @@ def twin_row(scene, parallel):
 
 def myopic_row():
     rows = []
-    for name in ("joint", "cellwise"):
+    for name, count in itertools.product(("joint", "cellwise"), sorted({1, cores()})):
         scene = Scene.parse(PAPER | {"filter": name})
-        with threads() as parallel:
+        with threads(count) as parallel:
 
             def train(scene=scene, parallel=parallel):
                 return myopic_plus(Population(scene, RUNS, 1, parallel), STAGES)
 
-            ours, row = sorted(timed(train) for _ in range(3))[1]
-            theirs, expected = sorted(timed(twin_row, scene, parallel) for _ in range(3))[1]
+            turns = [(timed(train), timed(twin_row, scene, parallel)) for _ in range(3)]
+        (ours, row), (theirs, expected) = (sorted(side)[1] for side in zip(*turns, strict=True))
         np.testing.assert_allclose(row, expected, atol=0.005)
-        rows.append(
-            [
-                name,
-                duration(ours),
-                duration(theirs),
-                judged(f"training, {name}", theirs / ours, least=8),
-            ]
-        )
-    report(
-        "A myopic+ row: 1,000 cells, 20 stages, 1,000 runs",
-        ["filter", "trainer", "twin", "ratio"],
-        rows,
-    )
+        ratio = judged(f"training, {name}", theirs / ours, least=8 if count == 1 else 0)
+        rows.append([name, count, duration(ours), duration(theirs), ratio])
+    header = ["filter", "threads of each", "trainer", "twin", "ratio"]
+    report("A myopic+ row: 1,000 cells, 20 stages, 1,000 runs", header, rows)
 
 
 def study():

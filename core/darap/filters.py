@@ -12,6 +12,7 @@ from darap.kernels.filtering import filter_stage
 from darap.kernels.jit import load
 from darap.kernels.joint import DEPTH
 from darap.kernels.lanes import WIDTH
+from darap.sharing import share_out
 from darap.spec import Scene
 
 NOTHING: Floats = np.empty(0, np.float32)
@@ -22,6 +23,8 @@ _TILE_SIDES = {
     "joint": {1: (2048,), 2: (80, 144), 3: (40, 40, 64)},
     "cellwise": {1: (2048,), 2: (32, 1028), 3: (16, 16, 132)},
 }
+# Cells × components that take about a quarter of a millisecond. Less is not worth waking a thread.
+_PART_WORK, _MOST_PARTS = 90_000, 16
 
 
 def three_axes(values: Sequence[Any], filler: int) -> list[int]:
@@ -65,7 +68,7 @@ class Tiling:
 class Filter:
     """Runs a scene's filter. One instance serves any number of threads."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, *, threaded: bool = False) -> None:
         load(filter_stage)
         grid, model = scene.grid, scene.model
         self._model, self._cells = model, grid.cells
@@ -94,6 +97,9 @@ class Filter:
         }
         self._setup = np.array([tuple(numbers[name] for name in at.SETUP.names or ())], at.SETUP)
         self._idle: list[Floats] = []
+        work = grid.cells * (len(moves) if scene.filter == "joint" else 1)
+        work *= 2 if model.measurement == "power" else 1
+        self._parts = min(max(work // _PART_WORK, 1), _MOST_PARTS) if threaded else 1
 
     def prior(self, runs: int = 1) -> Floats:
         belief = np.empty((3, runs, self._cells), np.float32)
@@ -104,32 +110,26 @@ class Filter:
         belief[at.VARIANCE] = self._model.amplitude_std**2
         return belief.reshape(3, -1)
 
-    def advance(
-        self,
-        stage: int,
-        belief: Floats,
-        values: Floats,
-        effort: Floats,
-        posterior: Floats,
-        prospects: Floats,
-    ) -> None:
-        """Write the belief after `stage` and the prospects of the next; see `filter_stage`."""
+    def advance(self, stage: int, *arrays: Floats) -> None:
+        """Write the belief after `stage` and the prospects of the next.
+
+        The arrays are `filter_stage`'s belief, values, effort, posterior and prospects.
+        """
+        if self._parts == 1:
+            self._advance_part(0, stage, arrays)
+        else:
+            share_out(lambda part: self._advance_part(part, stage, arrays), self._parts)
+
+    def _advance_part(self, part: int, stage: int, arrays: Any) -> None:
         try:
             work = self._idle.pop()
         except IndexError:
             work = _aligned_zeros(self._tiling.rows, self._tiling.width)
+        belief, values, effort, posterior, prospects = arrays
         filter_stage(
-            self._setup,
-            self._offsets,
-            self._noise,
-            work,
-            stage,
-            belief,
-            values,
-            effort,
-            posterior,
-            prospects,
-        )
+            self._setup, self._offsets, self._noise, work, stage,
+            belief, values, effort, posterior, prospects, part, self._parts,
+        )  # fmt: skip
         self._idle.append(work)
 
 

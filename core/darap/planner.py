@@ -36,7 +36,7 @@ class Planner:
         self._reader = FrameReader(scene)
         self._allocator = Allocator(scene)
         self._schedule = Schedule(scene, table)
-        self._filter = Filter(scene)
+        self._filter = Filter(scene, threaded=True)
         self._tracker = Tracker(scene)
         online = scene.policy.kind == "online_rollout"
         self._rollout = OnlineRollout(scene) if online else None

@@ -31,7 +31,7 @@ class FeedReader(DetectionReader):  # type: ignore[misc]
     start_time: datetime | None = Property(default=None, doc="The time of stage 1.")
     stage_duration: timedelta = Property(
         default=timedelta(seconds=1),
-        doc="With `start_time`, it gives each stage its time. Without, that is when its frame came.",
+        doc="With `start_time`, it gives each stage its time; else that is when its frame came.",
     )
     measurement_model: MeasurementModel | None = Property(
         default=None, doc="Attached to every detection."

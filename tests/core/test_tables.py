@@ -98,13 +98,25 @@ def test_training_and_evaluation_never_share_a_stream():
     ("spec", "name", "exact"),
     [
         (PAPER, "paper-joint-myopic", True),
-        (PAPER | {"model": {"death": 0, "stay": 0.3333, "amplitude_std": 0.1667}}, "paper-joint-myopic", True),
-        (PAPER | {"policy": {"method": "rollout"}, "filter": "cellwise"}, "paper-cellwise-rollout5", True),
+        (
+            PAPER | {"model": {"death": 0, "stay": 0.3333, "amplitude_std": 0.1667}},
+            "paper-joint-myopic",
+            True,
+        ),
+        (
+            PAPER | {"policy": {"method": "rollout"}, "filter": "cellwise"},
+            "paper-cellwise-rollout5",
+            True,
+        ),
         ({"grid": {"shape": [500]}}, "line-joint-steady", False),
         ({"grid": {"shape": [64, 64]}, "horizon": 9}, "plane4-joint-myopic", True),
-        ({"grid": {"shape": [99, 99], "diagonal": True}, "model": {"measurement": "power"}}, "power-plane8-joint-steady", False),
+        (
+            {"grid": {"shape": [99, 99], "diagonal": True}, "model": {"measurement": "power"}},
+            "power-plane8-joint-steady",
+            False,
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_scene_takes_the_closest_table(spec, name, exact):
     planner = Planner(spec)
     fit = library.fit(planner.table, planner.scene)

@@ -113,7 +113,8 @@ def test_a_request_cancelled_midway_is_applied_once_or_not_at_all(service, name,
     loop = Loop(service.client, scene([100_000], id=name)).run()
     frame = {"stage": 2, "measurements": loop.next_frame().tobytes()}
     body = msgpack.packb(frame)
-    head = f"POST /v1/scenes/{name}/frames HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n"
+    head = f"POST /v1/scenes/{name}/frames HTTP/1.1\r\nHost: localhost\r\n"
+    head += f"Content-Length: {len(body)}\r\n"
     with socket.create_connection(("127.0.0.1", service.port)) as raw:
         raw.sendall(
             f"{head}Content-Type: application/msgpack\r\n\r\n".encode()

@@ -115,7 +115,13 @@ class Trap:
     [
         ("a.npz", lambda path: np.savez(path, a=FRAMES, b=FRAMES), "--variable"),
         ("a.npy", lambda path: np.save(path, 100 + FRAMES.imag / 1e3), "--values"),
-        ("a.mat", lambda path: savemat(path, {"z": fresh_noise(np.random.default_rng(0), 2500).reshape(50, 50)}), "--time-axis"),
+        (
+            "a.mat",
+            lambda path: savemat(
+                path, {"z": fresh_noise(np.random.default_rng(0), 2500).reshape(50, 50)}
+            ),
+            "--time-axis",
+        ),
         ("a.npy", lambda path: np.save(path, FRAMES[:9, :5]), "too few"),
         ("a.npy", lambda path: np.save(path, FRAMES[0]), "no array of frames"),
         ("a.npy", lambda path: np.save(path, np.array([[Trap()] * 2] * 2)), "pickled"),
@@ -126,7 +132,7 @@ class Trap:
         ("a.csv", lambda path: path.write_text(PLAIN + "x"), "line 120.*not a number"),
         ("none.npy", lambda path: None, "cannot be read"),
     ],
-)  # fmt: skip
+)
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, name, save, words):
     save(tmp_path / name)
     with pytest.raises(InputError, match=words):

@@ -104,8 +104,13 @@ def test_tokens_guard_both_sockets(guarded):
 
 def test_without_tokens_no_web_page_can_drive_the_service(service, name):
     service.client.create_scene(scene(id=name))
-    for headers in ({"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"},
-                    {"Origin": "http://127.0.0.1:1"}, {"Host": "localhost.example"}):  # fmt: skip
+    for headers in (
+        {"Host": "rebound.example"},
+        {"Origin": "http://other.example"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Host": "localhost.example"},
+    ):
         assert service.http.delete(f"/v1/scenes/{name}", headers=headers).status_code == 403
     assert service.http.get(
         "/v1/scenes", headers={"Host": "localhost:9", "Origin": "http://localhost:9"}

@@ -165,10 +165,24 @@ BAD_FRAMES = [
     ({"next": {"observable": [True]}}, "next.observable: has 1 values"),
 ]
 BROKEN = {
-    "json": ['{"stage": 2,', "[1]", '{"stage": 2}', "[" * 5000, '{"stage":2,"stage":3,"measurements":null}', '{"\\ud800":1}'],
-    "msgpack": [b"\x82\xa5stage", b"\xc1", b"\x91" * 5000, b"\xdd\xff\xff\xff\xff", b"\x80\x01", b"\x81\x01\x01",
-                msgpack.packb({"stage": 2, "measurements": b"12345"})],
-}  # fmt: skip
+    "json": [
+        '{"stage": 2,',
+        "[1]",
+        '{"stage": 2}',
+        "[" * 5000,
+        '{"stage":2,"stage":3,"measurements":null}',
+        '{"\\ud800":1}',
+    ],
+    "msgpack": [
+        b"\x82\xa5stage",
+        b"\xc1",
+        b"\x91" * 5000,
+        b"\xdd\xff\xff\xff\xff",
+        b"\x80\x01",
+        b"\x81\x01\x01",
+        msgpack.packb({"stage": 2, "measurements": b"12345"}),
+    ],
+}
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -139,7 +139,8 @@ def test_the_feed_survives_any_query_and_any_message(target, query, message):
 
 
 def test_schemathesis_finds_no_failure_and_no_reply_off_the_schema(target, tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance"
+    checks += ",response_schema_conformance"
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{target.url}/openapi.json"]
     options = [
         "--checks",

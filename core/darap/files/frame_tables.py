@@ -172,7 +172,7 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     clash = ~np.isclose(data[tuple(index)], values, 0, 0, True).reshape(len(body), -1).all(axis=1)
     if clash.any():
         raise InputError(
-            f"line {body[int(clash.argmax())].line}: a later row has the same frame, with other values"
+            f"line {body[int(clash.argmax())].line}: a later row gives this frame other values"
         )
     return Frames(data, titles, [f"column {by + 1} orders the frames"], True)
 

@@ -17,7 +17,8 @@ from darap.files.times import DateOrder, TimeUnit, read_times
 
 # Earlier names win where a file has several.
 _NAMES = {
-    "time": "timestamp datetime basedatetime time t epoch unixtime utc zeit zeitstempel seconds date",
+    "time": "timestamp datetime basedatetime time t epoch unixtime utc zeit zeitstempel "
+    "seconds date",
     "id": "id trackid track mmsi icao24 icao targetid target objectid object vesselid shipid "
     "vehicleid tracknumber imo callsign vessel ship vehicle name",
     "latitude": "latitude lat breite breitengrad",
@@ -27,14 +28,12 @@ _NAMES = {
 }
 _TIME_UNITS = {
     **{unit: unit for unit in ("ns", "us", "ms", "s", "min", "h")},
-
-        "sec": "s",
-        "seconds": "s",
-        "milliseconds": "ms",
-        "minutes": "min",
-        "hours": "h",
-        "days": "d"
-    ,
+    "sec": "s",
+    "seconds": "s",
+    "milliseconds": "ms",
+    "minutes": "min",
+    "hours": "h",
+    "days": "d",
 }
 _LENGTHS = {
     "m": 1.0,

@@ -27,7 +27,7 @@ def default_runs(scene: Scene, targets: int) -> int:
 
 
 def default_snrs_db(scene: Scene) -> list[float]:
-    """The usual rows, moved to where the scene's amplitudes put them, and its own if beyond them."""
+    """The usual rows, shifted for the scene's amplitudes, and its own if beyond them."""
     shift = round(20 * math.log10(scene.model.typical_amplitude))
     rows, own = [snr - shift for snr in SNRS_DB], round(scene.snr_at(scene.stage_budget), 1)
     return rows if rows[0] <= own <= rows[-1] else [*rows, own]

@@ -92,7 +92,7 @@ def _fill_run(
 def allocate(
     prospects: Floats, cells: int, budget: float, kappa: float, level: float, effort: Floats
 ) -> float:
-    """Write the plan of each run of a scene without constraints. `level` is a guess at the answer."""
+    """Write the plan of each run of a scene without constraints. `level` is a first guess."""
     for lo in range(0, len(effort), cells):
         merit, held = prospects[MERIT, lo : lo + cells], prospects[HELD, lo : lo + cells]
         level = _fill_run(merit, held, budget, kappa, level, effort[lo : lo + cells])

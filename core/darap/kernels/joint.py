@@ -9,7 +9,7 @@ from darap.kernels import layout as at
 from darap.kernels.jit import inline, loop
 from darap.kernels.lanes import Lanes, clip, larger, smaller, spread, where
 from darap.kernels.layout import Setup
-from darap.kernels.measurement import exp, measure, surprise
+from darap.kernels.measurement import Measured, exp, measure, surprise
 from darap.kernels.predict import arriving, newborn
 from darap.kernels.scratch import read, span, write, write_posterior
 
@@ -18,6 +18,8 @@ ROUNDS = 3
 DEPTH = 1 + 2 * ROUNDS
 LEAST_ABSENCE = 1e-6
 NO_FIT = -3e38
+# A place in the margin of the UPDATED rows for values that last one step. It stays in cache.
+NOTEPAD = 0
 
 
 @inline
@@ -25,32 +27,42 @@ def _row(component: int, part: int) -> int:
     return at.COMPONENTS + component * at.ROWS_PER_COMPONENT + part
 
 
+@inline
+def _updated(
+    setup: Setup, offsets: Integers, work: Floats, cell: int, k: int
+) -> tuple[Lanes, Measured]:
+    """Component k's weight before the return, and what the return says of it."""
+    if k < len(offsets):
+        prior, mean, variance = arriving(setup, offsets, work, at.BEFORE, cell, k)
+    else:
+        prior, mean, variance = newborn(setup)
+    value, gain = read(work, at.RETURN, cell), read(work, at.GAIN, cell)
+    return prior, measure(setup, value, gain, mean, variance)
+
+
 @loop
 def _weigh(setup: Setup, offsets: Integers, work: Floats) -> None:
-    """Update every component, and give it the weight w = a · L.
+    """Give every component the weight w = a · L.
 
     The evidence is capped per cell, not per component, so that even an overwhelming return still
     says which source fits it best.
     """
-    births = len(offsets)
     for cell in span(setup, 1):
-        value, gain, best = read(work, at.RETURN, cell), read(work, at.GAIN, cell), spread(NO_FIT)
-        for k in range(births + 1):
-            if k < births:
-                prior, mean, variance = arriving(setup, offsets, work, at.BEFORE, cell, k)
-            else:
-                prior, mean, variance = newborn(setup)
-            fit, factor, mean, variance = measure(setup, value, gain, mean, variance)
+        best = spread(NO_FIT)
+        for k in range(len(offsets) + 1):
+            prior, (fit, factor, mean, variance) = _updated(setup, offsets, work, cell, k)
             best = larger(best, where(prior > 0, fit, NO_FIT))
-            write(work, _row(k, at.WEIGHT), cell, prior * factor)
-            write(work, _row(k, at.MESSAGE), cell, fit)
-            write(work, _row(k, at.UPDATED_MEAN), cell, mean)
-            write(work, _row(k, at.UPDATED_VARIANCE), cell, variance)
-        evidence = clip(surprise(setup, value) + best, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
+            write(work, _row(k, at.UPDATED_MEAN), NOTEPAD, fit)
+            write(work, _row(k, at.UPDATED_VARIANCE), NOTEPAD, prior * factor)
+            if setup.power:  # a Kalman update is cheaper to redo than to keep; a quadrature is not
+                write(work, _row(k, at.UPDATED_MEAN), cell, mean)
+                write(work, _row(k, at.UPDATED_VARIANCE), cell, variance)
+        evidence = surprise(setup, read(work, at.RETURN, cell)) + best
+        evidence = clip(evidence, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
         on_grid = read(work, at.SHARE, cell) > 0
-        for k in range(births + 1):
-            gap = clip(read(work, _row(k, at.MESSAGE), cell) - best, at.WIDEST_GAP, 0)
-            weight = read(work, _row(k, at.WEIGHT), cell) * exp(evidence + gap)
+        for k in range(len(offsets) + 1):
+            gap = clip(read(work, _row(k, at.UPDATED_MEAN), NOTEPAD) - best, at.WIDEST_GAP, 0)
+            weight = read(work, _row(k, at.UPDATED_VARIANCE), NOTEPAD) * exp(evidence + gap)
             write(work, _row(k, at.WEIGHT), cell, where(on_grid, weight, 0))
 
 
@@ -88,8 +100,9 @@ def _propagate(setup: Setup, offsets: Integers, work: Floats) -> None:
 
 
 @loop
-def _combine(setup: Setup, births: int, work: Floats) -> None:
+def _combine(setup: Setup, offsets: Integers, work: Floats) -> None:
     """The posterior: its odds are the sum of the messages, its moments those of their mixture."""
+    births = len(offsets)
     for cell in span(setup, DEPTH):
         # A trace of the birth component gives moments to a cell that nothing else can reach.
         odds = larger(read(work, _row(births, at.WEIGHT), cell), 1e-36)
@@ -97,13 +110,18 @@ def _combine(setup: Setup, births: int, work: Floats) -> None:
         for k in range(births):
             odds += read(work, _row(k, at.MESSAGE), cell)
         per_odds, mean, variance = 1 / odds, spread(0), spread(0)
+        kept = cell if setup.power else NOTEPAD
+        for k in range(births + 1):
+            if not setup.power:
+                measured = _updated(setup, offsets, work, cell, k)[1]
+                write(work, _row(k, at.UPDATED_MEAN), kept, measured[2])
+                write(work, _row(k, at.UPDATED_VARIANCE), kept, measured[3])
+            share = read(work, _row(k, at.MESSAGE), cell) * per_odds
+            mean += share * read(work, _row(k, at.UPDATED_MEAN), kept)
         for k in range(births + 1):
             share = read(work, _row(k, at.MESSAGE), cell) * per_odds
-            mean += share * read(work, _row(k, at.UPDATED_MEAN), cell)
-        for k in range(births + 1):
-            share = read(work, _row(k, at.MESSAGE), cell) * per_odds
-            gap = read(work, _row(k, at.UPDATED_MEAN), cell) - mean
-            variance += share * (read(work, _row(k, at.UPDATED_VARIANCE), cell) + gap * gap)
+            gap = read(work, _row(k, at.UPDATED_MEAN), kept) - mean
+            variance += share * (read(work, _row(k, at.UPDATED_VARIANCE), kept) + gap * gap)
         write_posterior(work, cell, (odds / (1 + odds), mean, variance))
 
 
@@ -112,4 +130,4 @@ def update_joint(setup: Setup, offsets: Integers, work: Floats) -> None:
     """Write the AFTER rows from the last stage's posterior and this stage's returns."""
     _weigh(setup, offsets, work)
     _propagate(setup, offsets, work)
-    _combine(setup, len(offsets), work)
+    _combine(setup, offsets, work)

@@ -58,7 +58,7 @@ RETURN = 10
 COMPONENTS = 11
 WEIGHT, MESSAGE, UPDATED_MEAN, UPDATED_VARIANCE, ROWS_PER_COMPONENT = range(5)
 
-# The policy `search` counts this much of a target's power as variance, while its presence is in doubt.
+# The policy `search` counts this much of a target's power as variance, while it is in doubt.
 DOUBT = 0.15
 
 # p is kept off 0 and 1, where it would stick, and far above the denormals, which are slow.

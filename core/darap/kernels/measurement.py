@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from darap.kernels.jit import inline
-from darap.kernels.lanes import Lanes, as_exponent, larger, smaller, spread, sqrt
+from darap.kernels.lanes import Lanes, as_exponent, larger, spread, sqrt
 from darap.kernels.layout import Setup
 
 Measured = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -61,7 +61,7 @@ def _power(value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes, floor: float
     """Gauss–Hermite quadrature over θ, for an exponential return of mean 1 + gain² θ²."""
     std = sqrt(variance)
     lowest, highest = larger(mean + std * NODES[0], floor), larger(mean + std * NODES[-1], floor)
-    best = smaller(_rate(gain, lowest), _rate(gain, highest))
+    best = _rate(gain, larger(0 - lowest, highest))
     mass = first = second = spread(0)
     for node in range(len(NODES)):
         amplitude = larger(mean + std * NODES[node], floor)

@@ -37,7 +37,7 @@ class Conditioner:
         return np.asarray(np.abs(self.residual(frame)) ** 2, np.float32)
 
     def residual(self, frame: ArrayLike) -> NDArray[Any]:
-        """The frame less its clutter, scaled so that its square has the tail of unit noise power."""
+        """The frame less its clutter, scaled so that its square has unit noise's tail."""
         level = self._linear(frame)
         if self._shape is None:
             self._start(level)
@@ -64,7 +64,7 @@ class Conditioner:
             self._values == "complex"
         ):
             raise InputError(f"holds {given.dtype}, which cannot be {self._values} values", "frame")
-        data: NDArray[Any] = given.astype(np.complex128 if self._values == "complex" else np.float64)
+        data: NDArray[Any] = given.astype(complex if self._values == "complex" else float)
         if self._values in ("magnitude", "power") and (data < 0).any():
             raise InputError(f"holds negative values, which no {self._values} is", "frame")
         if self._values == "db":

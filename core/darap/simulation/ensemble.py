@@ -1,7 +1,6 @@
 """Many runs of one scene at once, through the planner's own filter and allocator."""
 
 import copy
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from darap.arrays import Floats, Mask
 from darap.filters import NOTHING, Filter
 from darap.kernels.costs import expected_cost
 from darap.kernels.jit import load
+from darap.sharing import cores
 from darap.simulation.radar import draw_noise, generators, returns
 from darap.simulation.world import Truth, World
 from darap.spec import Scene
@@ -34,8 +34,7 @@ def batch_sizes(scene: Scene, runs: int) -> list[int]:
 @contextmanager
 def threads(count: int | None = None) -> Iterator[Mapper]:
     """An ordered parallel map. Threads suffice, since kernels and generators release the GIL."""
-    usable = getattr(os, "sched_getaffinity", None)
-    pool = ThreadPoolExecutor(count or (len(usable(0)) if usable else os.cpu_count()))
+    pool = ThreadPoolExecutor(count or cores())
     try:
         yield lambda function, items: list(pool.map(function, items))
     finally:

@@ -51,7 +51,7 @@ class Grid(Strict):
     shape: tuple[Annotated[Whole, Field(ge=1, lt=2**31)], ...] = Field(min_length=1, max_length=3)
     """Cells along each axis. Per-cell arrays are row-major: the last axis runs fastest."""
     wrap: tuple[Flag, ...] = ()
-    """Per axis, whether its ends are joined. One value stands for all axes; none wrap by default."""
+    """Per axis, whether its ends are joined. One value stands for all; none wrap by default."""
     reach: Whole = Field(1, ge=0, le=64)
     """How many cells a target can move along an axis in one stage."""
     diagonal: Flag = False

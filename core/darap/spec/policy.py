@@ -47,7 +47,7 @@ class Policy(Strict):
     table: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
     """`darap`: the name of a shipped or pushed table. By default, the closest shipped one."""
     method: Method | None = None
-    """`darap`: choose among this trainer's tables. By default myopic+ with a horizon, else steady."""
+    """`darap`: the trainer whose tables to use. By default myopic+ with a horizon, else steady."""
     depth: Annotated[Whole, Field(ge=1, le=20)] | None = None
     """`online_rollout`: myopic stages simulated after the one being planned; 2 by default."""
     worlds: Annotated[Whole, Field(ge=1, le=4096)] | None = None

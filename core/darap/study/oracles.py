@@ -1,4 +1,4 @@
-"""Policies that are told the truth. They bound what a real one can gain, and never serve a scene."""
+"""Policies that are told the truth. They bound what a real one gains, and serve no scene."""
 
 import numpy as np
 

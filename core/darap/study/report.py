@@ -14,7 +14,7 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 img { max-width: 100% }
 details { overflow-x: auto }
-table { border-collapse: collapse; font-size: 13px; margin: 1rem 0; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; font-size: 13px; margin: 1rem 0 }
 caption { text-align: left; font-weight: 600; white-space: nowrap }
 th, td { padding: 2px 8px; border-bottom: 1px solid #ddd; text-align: right; white-space: nowrap }
 """
@@ -41,7 +41,8 @@ def _section(figure: Figure, image: bytes) -> str:
     tables = "".join(_table(panel) for panel in figure.panels if panel.kind != "heat")
     numbers = f"<details><summary>The numbers</summary>{tables}</details>" if tables else ""
     title = escape(figure.title)
-    return f'<h2>{title}</h2><p>{escape(figure.caption)}</p><img alt="{title}" src="{source}">{numbers}'
+    picture = f'<img alt="{title}" src="{source}">'
+    return f"<h2>{title}</h2><p>{escape(figure.caption)}</p>{picture}{numbers}"
 
 
 def write_report(folder: Path, title: str, notes: Sequence[str], figures: Sequence[Figure]) -> Path:

@@ -101,7 +101,7 @@ class Access:
             raise InputError(cause, "host")
 
     def check_caller(self, headers: dict[bytes, bytes]) -> None:
-        """Without tokens, stop web pages: by a rebound name (Host), or from another site (Origin)."""
+        """Without tokens, stop web pages: by a rebound name (Host), or from elsewhere (Origin)."""
         if self.guarded:
             return
         host, origin = headers.get(b"host", b""), headers.get(b"origin")

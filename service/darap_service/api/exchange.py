@@ -70,7 +70,7 @@ async def read_document(
 
 async def encoded(document: Any, binary: bool, cells: int) -> bytes:
     """`cells` is about how many per-cell values the document holds."""
-    heavy = encodings.is_heavy(cells * (4 if binary else 10), binary)
+    heavy = encodings.is_heavy(encodings.size_of(cells, binary), binary)
     return await offload.run(heavy, encodings.encode, document, binary, cells)
 
 

@@ -6,13 +6,14 @@ from contextlib import suppress
 from fastapi import APIRouter, Request, Response, WebSocket
 from starlette.websockets import WebSocketDisconnect
 
-from darap import InputError
+from darap import InputError, State
 from darap_service import metrics, offload
 from darap_service.api import exchange, schemas, sockets
 from darap_service.api.exchange import permit
 from darap_service.problems import REFUSALS, Problem
 from darap_service.scenes import views
 from darap_service.scenes.frames import Frame
+from darap_service.scenes.live import Live
 from darap_service.settings import FRAME_BYTES_PER_CELL, FRAME_OVERHEAD
 from darap_service.wire import encodings
 from darap_service.wire.encodings import Decoder
@@ -50,13 +51,23 @@ async def _answer(
     decoder = Decoder(6 * cells, service.settings.max_nesting)
     heavy = encodings.is_heavy(len(body), encoding[0])
     frame = await offload.run(heavy, _frame, body, encoding[0], decoder)
-    metrics.decode.observe(time.perf_counter() - started)
-    live = await service.stages.apply(name, frame)
-    started = time.perf_counter()
-    document = await offload.run(sparse and live.heavy, views.result, live, sparse)
-    result = await exchange.encoded(document, encoding[1], cells)
-    metrics.encode.observe(time.perf_counter() - started)
-    return result
+    decoding = time.perf_counter() - started
+    light = not encodings.is_heavy(encodings.size_of(cells, encoding[1]), encoding[1])
+    ready: dict[State, bytes] = {}
+
+    def encode(live: Live) -> bytes:
+        started = time.perf_counter()
+        result = encodings.encode(views.result(live, sparse), encoding[1], cells)
+        metrics.encode.observe(time.perf_counter() - started)
+        return result
+
+    def while_committing(live: Live) -> None:
+        metrics.decode.observe(decoding)
+        if light:
+            ready[live.state] = encode(live)
+
+    live = await service.stages.apply(name, frame, while_committing)
+    return ready.get(live.state) or await offload.run(not light, encode, live)
 
 
 async def _cells(service: Service, name: str, size: int) -> int:

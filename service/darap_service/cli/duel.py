@@ -82,7 +82,7 @@ class Side:
 def duel(
     radar: Radar, sides: dict[str, Side], stages: int | None, rate: float, judged_from: int
 ) -> Iterator[int]:
-    """Play stage after stage, at most `rate` a second unless that is 0. Yields each one's number."""
+    """Play stage after stage, at most `rate` a second unless that is 0. Yields the numbers."""
     due = time.monotonic()
     while radar.stage != stages and all(side.sensor.plan for side in sides.values()):
         if rate:

@@ -62,8 +62,9 @@ def replay(
         *recording.assumed,
         f"{len(recording.frames)} frames of {' × '.join(map(str, shape))} cells, replayed at "
         f"{scene.stage_budget / scene.grid.cells:.3g} of their effort (--effort)",
-        f"targets are up to {model.extent} cells across (--extent), move up to {scene.grid.reach} a "
-        f"frame (--reach), and stand at least {model.amplitude_floor:g} times above the noise (--scene)",
+        f"targets are up to {model.extent} cells across (--extent), move up to "
+        f"{scene.grid.reach} a frame (--reach), and stand at least {model.amplitude_floor:g} "
+        "times above the noise (--scene)",
     ]
     errors.print("\n".join(f"Assumed: {line}." for line in assumed))
     out = out or Path(f"{file.stem}-replay")

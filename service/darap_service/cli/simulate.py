@@ -128,9 +128,10 @@ def simulate(
 def _describe(world: Traffic, scene: Scene, duplicates: int) -> dict[str, Any]:
     model, (north, east) = scene.model, world.centre
     errors.print(
-        f"{world.vessels} tracks on {world.side} × {world.side} cells of {world.cell_size:g} m around "
-        f"({north:g}, {east:g}), in {world.stages} stages of {world.stage_seconds:g} s. Assumed: prior "
-        f"{model.prior:g}, stay {model.stay:g}, death {model.death:g}, reach {scene.grid.reach}."
+        f"{world.vessels} tracks on {world.side} × {world.side} cells of {world.cell_size:g} m "
+        f"around ({north:g}, {east:g}), in {world.stages} stages of {world.stage_seconds:g} s. "
+        f"Assumed: prior {model.prior:g}, stay {model.stay:g}, death {model.death:g}, "
+        f"reach {scene.grid.reach}."
     )
     if duplicates:
         errors.print(f"Left out {duplicates} duplicate rows.")

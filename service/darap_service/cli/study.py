@@ -51,7 +51,8 @@ def study(
     usual = min(default_runs(scene, 3000), 1000) if scene else _PAPER_RUNS
     runs = runs or max(4, round(usual * (_QUICK_SHARE if quick else 1)))
     notes = [
-        f"Up to {runs} runs, seed {seed}. Policies share worlds and noise; bands and bars are 95% intervals."
+        f"Up to {runs} runs, seed {seed}. Policies share worlds and noise; "
+        "bands and bars are 95% intervals."
     ]
     result: dict[str, Any] = {"runs": runs, "seed": seed}
     with thread_pool(threads) as parallel:
@@ -102,7 +103,7 @@ def _paper(bench: Bench) -> list[Figure]:
 def _in_words(saving: "Saving") -> str:
     saved = saving.saved_db
     if saved.value <= 0:
-        return "D-ARAP saves no energy here: at this budget its MSE is no better than uniform effort's."
+        return "D-ARAP saves no energy here: its MSE is no better than uniform effort's."
     amount = (
         f"at least {saved.value:.1f}"
         if saving.at_least

@@ -36,7 +36,7 @@ class Admission:
             raise over_limit(422, f"{field}: {what.format(value)}", setting, allowed, field=field)
 
     def size(self, scene: Scene, spec: bytes) -> int:
-        """Stored bytes at most: the arrays twice, since a commit stages them, the spec, the feed."""
+        """Stored bytes at most: the arrays twice (a commit stages them), the spec, the feed."""
         tracks = 4 * 64 * min(scene.tracking.max_detections, scene.grid.cells)
         history = min(self._history_bytes, self._settings.history * (512 + tracks))
         return 32 * scene.grid.cells + len(spec) + history

@@ -108,7 +108,9 @@ class LiveScenes:
         version = await self.store.commit(
             live.name, live.version, live.header.sealed(), entries, expire_after, **parts
         )
-        return None if version is None else self._remember(live.then(version, live.header, live.state))
+        return (
+            None if version is None else self._remember(live.then(version, live.header, live.state))
+        )
 
     def _remember(self, live: Live) -> Live:
         self.forget(live.name)

@@ -1,6 +1,8 @@
 """Apply a frame to a scene, exactly once: load, plan, commit."""
 
+import asyncio
 import time
+from collections.abc import Callable
 
 from darap import InputError
 from darap_service import metrics, offload
@@ -18,8 +20,11 @@ class Stages:
     def __init__(self, scenes: LiveScenes, max_stage_jump: int) -> None:
         self._scenes, self._max_jump = scenes, max_stage_jump
 
-    async def apply(self, name: str, frame: Frame) -> Live:
-        """The scene after this frame, which has been applied now or was the last one before."""
+    async def apply(self, name: str, frame: Frame, meanwhile: Callable[[Live], None]) -> Live:
+        """The scene after this frame, which has been applied now or was the last one before.
+
+        `meanwhile` gets each version that is on its way to Redis, while the loop waits for that.
+        """
         started = time.perf_counter()
         live = self._scenes.remembered(name)
         for _ in range(ATTEMPTS):
@@ -45,13 +50,11 @@ class Stages:
             header = after.header
             entries = [entry(header, b"stage", header.finished)]
             entries += [entry(header, b"finished")] * header.finished
+            loop = asyncio.get_running_loop()
+            loop.call_soon(meanwhile, after)
             if committed := await self._scenes.commit(after, entries, cells=after.state.cells):
-                metrics.load.observe(loaded - started)
-                metrics.compute.observe(computed - loaded)
-                metrics.commit.observe(time.perf_counter() - computed)
-                metrics.frames.inc()
-                if header.missing or header.missing_before:
-                    metrics.missing_stages.inc(header.missing + header.missing_before)
+                times = loaded - started, computed - loaded, time.perf_counter() - computed
+                loop.call_soon(_count, header, *times)  # once the reply has left
                 return committed
             metrics.commit_conflicts.inc()
             live, started = None, time.perf_counter()
@@ -80,6 +83,15 @@ class Stages:
                 what = f"stage: the frame jumps {jump} stages"
                 raise over_limit(422, what, "max_stage_jump", allowed, field="stage")
         return False
+
+
+def _count(header: Header, load: float, compute: float, commit: float) -> None:
+    metrics.load.observe(load)
+    metrics.compute.observe(compute)
+    metrics.commit.observe(commit)
+    metrics.frames.inc()
+    if header.missing or header.missing_before:
+        metrics.missing_stages.inc(header.missing + header.missing_before)
 
 
 def _conflict(header: Header, code: str, cause: str) -> Problem:

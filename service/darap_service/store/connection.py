@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
+import hiredis
 from redis import exceptions
 from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
@@ -83,7 +84,10 @@ class Connection:
         link = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()
         unread = len(commands)
         try:
-            await link.send_packed_command([p for c in commands for p in link.pack_command(*c)])
+            if len(commands) == 1:  # packed in C, at the price of a copy that chunks are spared
+                await link.send_packed_command(hiredis.pack_command(tuple(commands[0])))
+            else:
+                await link.send_packed_command([p for c in commands for p in link.pack_command(*c)])
             for command in commands:
                 unread -= 1
                 reply = await self._redis.parse_response(link, command[0])

@@ -1,4 +1,4 @@
-"""A private Redis-protocol server in the data folder, kept alive for as long as the service runs."""
+"""A private Redis-protocol server in the data folder, kept alive while the service runs."""
 
 import fcntl
 import os

@@ -17,7 +17,7 @@ from darap_service.store import scripts
 from darap_service.store.connection import Connection
 from darap_service.store.records import raw
 
-# Redis serves other scenes between chunks, so one chunk is the longest that a large scene stalls them.
+# Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
 CHUNK_BYTES = 2**18
 _CHUNKS_AT_ONCE = 8
 HISTORY_BYTES = 2**19
@@ -52,7 +52,7 @@ class SceneStore:
         return HISTORY_BYTES * max(1, self._history // 125)
 
     async def version(self, name: str) -> bytes:
-        """A token that is new with every commit. Unlike a counter, it cannot recur after a rollback."""
+        """A token that is new with every commit. Unlike a counter, no rollback makes it recur."""
         return await self._redis.call("HGET", _key(name, "state"), "version") or ABSENT
 
     async def header(self, name: str) -> bytes | None:

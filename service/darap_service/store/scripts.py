@@ -54,7 +54,7 @@ end
 return found
 """)
 
-# An entry is "ID GENERATION". Its claim is "BYTES DEADLINE"; the deadline is 0 once the scene exists.
+# An entry is "ID GENERATION". Its claim is "BYTES DEADLINE", with 0 for a scene that exists.
 CLAIM = Script("""
 local entries, claims = KEYS[1], KEYS[2]
 local entry, bytes, grace = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])

@@ -53,6 +53,10 @@ def encode(document: Any, binary: bool, cells: int = 0) -> bytes:
     return packed
 
 
+def size_of(cells: int, binary: bool) -> int:
+    return cells * (4 if binary else 10)
+
+
 def is_heavy(size: int, binary: bool) -> bool:
     return size > (HEAVY_MSGPACK if binary else HEAVY_JSON)
 
