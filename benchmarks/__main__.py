@@ -18,6 +18,7 @@ SPEED = {
 }
 EVERY = SPEED | {
     "accuracy": accuracy.through_http,
+    "policy": accuracy.default_against_constants,
     "real": recordings.real,
     "study": training.study,
     "soak": endurance.long_soak,

@@ -6,8 +6,11 @@ from benchmarks.common import judged, report
 from benchmarks.links import Http
 from darap import Scene
 from darap.kappa.recipes import PAPER
+from darap.simulation.ensemble import threads
 from darap.simulation.radar import Radar
 from darap.simulation.scores import Detections, Scores, count_found
+from darap.study import beyond
+from darap.study.bench import Bench
 from tests.servers import Service
 
 RUNS = 1000
@@ -68,3 +71,19 @@ def through_http():
         ["scene", "MSE gain (dB)", "±", "Pd"],
         rows,
     )
+
+
+def default_against_constants():
+    with threads() as parallel:
+        panels = beyond.endless(Bench(RUNS, 0, parallel)).panels
+    rows = []
+    for gains, pds, constant_gains, constant_pds in (panels[:4], panels[4:]):
+        for index, snr_db in enumerate((0, 5, 10)):
+            rows.append([gains.title, snr_db])
+            for ours, constants, most in ((gains, constant_gains, 0.3), (pds, constant_pds, 0.02)):
+                best = max(estimate.value for _, estimate in constants.series[f"{snr_db} dB"])
+                loss = best - ours.series["darap, joint"][index][1].value
+                label = f"default policy, {gains.title} {snr_db} dB, {ours.y}"
+                rows[-1].append(judged(label, loss, most=most, digits=3))
+    header = ["endless scene", "SNR (dB)", "MSE lost (dB)", "Pd lost"]
+    report("The default policy against the best constant κ for each measure", header, rows)

@@ -25,12 +25,12 @@ class Service:
         self.body_room = BodyRoom(settings.max_body_bytes)
 
         self.connection = Connection(redis_url, settings.redis_timeout)
-        store, catalogue = SceneStore(self.connection, settings.history), Catalogue(self.connection)
+        store, catalogue = SceneStore(self.connection), Catalogue(self.connection)
 
-        self.scenes = LiveScenes(store, settings.cache_bytes, settings.expire_after)
+        self.scenes = LiveScenes(store, settings)
         self.directory = Directory(store, catalogue)
         self.tables = Tables(catalogue)
-        admission = Admission(settings, catalogue, self.directory, store.history_bytes())
+        admission = Admission(settings, catalogue, self.directory)
         self.lifecycle = Lifecycle(self.scenes, admission, self.directory, self.tables)
         self.stages = Stages(self.scenes, settings.max_stage_jump)
         self.history = History(self.scenes)

@@ -83,6 +83,28 @@ def test_weak_targets_agree_with_the_reference(bench):
     assert measured == pytest.approx(reference, abs=0.7)
 
 
+# MSE gains in the endless scene, each from a single sample of 60 runs.
+ENDLESS = {
+    0: {"myopic+, cellwise": 2.0, "myopic+": 6.2, "constant": 7.1, SEMI: 13.8},
+    5: {"myopic+, cellwise": 3.1, "myopic+": 7.1, "constant": 7.6, SEMI: 12.6},
+    10: {"myopic+, cellwise": 4.0, "myopic+": 10.1, "constant": 10.1, SEMI: 12.7},
+}
+
+
+@pytest.mark.parametrize("snr_db", ENDLESS)
+def test_the_endless_reference_differs_by_no_more_than_a_sample_of_60_runs_can(bench, snr_db):
+    """A few faded and lost targets carry much of the error, so so small a sample strays far."""
+    spec = scene(grid=RING, snr_db=snr_db)
+    constant = {"constant": spec.changed(policy={"kind": "fixed", "kappa": 0.2})}
+    names = ["uniform, cellwise", "myopic+, cellwise", "myopic+", SEMI]
+    results = bench.compare(spec, names, 150, 0.4, constant)
+    errors = {name: scores.sums["error"][60:].sum(axis=0) for name, scores in results.items()}
+    samples = np.random.default_rng(0).integers(400, size=(5000, 60))
+    for name, reference in ENDLESS[snr_db].items():
+        gains = 10 * np.log10(errors[names[0]][samples].sum(1) / errors[name][samples].sum(1))
+        assert abs(reference - np.median(gains)) <= max(0.7, 3 * gains.std()), name
+
+
 def test_search_narrows_the_gap_at_0_db_on_fresh_seeds(bench):
     fresh = Bench(500, 2026, bench.parallel)
     results = fresh.compare(paper_scene(0, filter="joint"), ["darap", "search"], 20)

@@ -74,6 +74,13 @@ TABLES = {
     "semicolons": PLAIN.replace(",", ";").replace(".", ",").encode(),
     "title, header, empty rows": f"Größe 12\n\n{CELL_NAMES}\n{PLAIN}\n\n".encode("cp1252"),
     "a header of numbers": (",".join(map(str, range(48))) + "\n" + PLAIN).encode(),
+    "units, remarks, columns in reverse": "\n".join(
+        [
+            ",".join(["frame", *CELL_NAMES.split(",")[::-1], "remarks"]),
+            ",".join(["-", *["dB"] * 48, "-"]),
+            *(f"{row},checked" for row in numbered(rows_of(DB[:, ::-1]))),
+        ]
+    ).encode(),
     "an index without a header": "\n".join(numbered(rows_of(DB))).encode(),
     "unsorted": "\n".join(
         [f"FRAME,{CELL_NAMES}", *random.Random(0).sample(numbered(rows_of(DB)), 120)]

@@ -5,7 +5,7 @@ from darap.files.documents import read_scene
 
 FILES = {
     "json": '{"grid": {"shape": [4], "axes": [{"name": "Höhe"}]},\n'
-    '"model": {"prior": 1e-3}, "horizon": 10}\n',
+    '"model": {"prior": 1e-3}, "horizon": 10.0}\n',
     "toml": 'horizon = 10\n[grid]\nshape = [4]\naxes = [{name = "Höhe"}]\n[model]\nprior = 1e-3\n',
     "YML": "grid:\n  shape: [4]\n  axes: [{name: Höhe}]\nmodel: {prior: 1e-3}\nhorizon: 010\n",
 }

@@ -1,4 +1,5 @@
 import random
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -53,6 +54,7 @@ VARIANTS = {
     "declared separator": "sep=|\n" + text().replace(",", "|"),
     "title and empty rows": "Harbour log, February\n\n" + text().replace("\n", "\n,,,\n\n", 3),
     "other names": text("Timestamp (UTC), MMSI ,LAT,Longitude_degrees"),
+    "ids with a hash, first": re.sub(r"(?m)^(2.*?),(.*?),", r"#\2,\1,", text("id,time,lat,lon")),
     "unsorted": "\n".join([HEADER, *random.Random(0).sample(lines(), 80)]),
     "seconds since 1970": text(spell=since_1970),
     "milliseconds since 1970": text(spell=lambda time: int(since_1970(time) * 1000)),
@@ -97,6 +99,7 @@ AMBIGUOUS = [
     (text("time,id,latitude,depth"), "line 1: found no column for longitude"),
     (text("time,id,lat,lat"), "two columns are called lat"),
     (text().replace("50.7", "x"), "line 2: its latitude"),
+    (text().encode() + b"\xe9", "line 2 is in a mixed or unknown encoding"),
     (HEADER, "no reports"),
     ("", "is empty"),
 ]

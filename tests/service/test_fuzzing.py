@@ -13,7 +13,8 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from tests.loops import scene
-from tests.servers import Service
+from tests.needs import ROOT
+from tests.servers import Service, environment
 from tests.service.test_frames import WAYS, sender
 
 NUMBERS = st.sampled_from(
@@ -153,5 +154,11 @@ def test_schemathesis_finds_no_failure_and_no_reply_off_the_schema(target, tmp_p
         "examples,fuzzing",
     ]
     options += ["--suppress-health-check", "all"]
-    done = subprocess.run([*command, *options], capture_output=True, text=True, cwd=tmp_path)
+    env = environment() | {
+        "SCHEMATHESIS_HOOKS": "tests.service.schemathesis_hooks",
+        "PYTHONPATH": str(ROOT),
+    }
+    done = subprocess.run(
+        [*command, *options], capture_output=True, text=True, cwd=tmp_path, env=env
+    )
     assert done.returncode == 0, done.stdout[-6000:]

@@ -108,6 +108,7 @@ def test_a_change_applies_from_the_next_plan_on_every_replica(service, replica, 
     [
         {"grid": {"shape": [5]}},
         {"id": "x"},
+        {"model": {"prior": 0.5}},
         {"horizon": 1},
         {"constraints": {"min_effort": 1e6}},
         {"self": 1},

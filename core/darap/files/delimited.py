@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -20,10 +21,16 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def is_comment(self, width: int) -> bool:
+        """A full row that starts with # is data: an id like #12, or a spreadsheet's #DIV/0!."""
+        return self.cells[0].startswith("#") and (
+            len(self.cells) != width or not any(self.cells[1:])
+        )
+
 
 def _trimmed(cell: str) -> str:
     # Spreadsheets keep a number as text by writing ="007" or '007.
-    cell = cell.strip().strip("\u200b\ufeff")
+    cell = unicodedata.normalize("NFKC", cell).strip().strip("\u200b\ufeff")
     return cell[2:-1] if re.fullmatch(r'=".*"', cell) else cell.removeprefix("'")
 
 

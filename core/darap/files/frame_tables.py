@@ -64,9 +64,13 @@ def _parts(text: str) -> list[str]:
     return [found[1] or "0", found[2]] if found else [text]
 
 
+def _is_number(text: str) -> bool:
+    return is_number(_parts(text)[0])
+
+
 def _is_data(row: Row) -> bool:
     cells = [cell for cell in row.cells[:40] if not is_blank(cell)]
-    numbers = sum(is_number(_parts(cell)[0]) for cell in cells)
+    numbers = sum(map(_is_number, cells))
     return not row.cells[0].startswith("#") and numbers > 0 and 2 * numbers >= len(cells)
 
 
@@ -100,13 +104,29 @@ def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     if start is None:
         raise InputError("has no rows of numbers")
     repeated = [row.cells for row in rows[:start]]
-    body = [r for r in rows[start:] if r.cells not in repeated and not r.cells[0].startswith("#")]
+    body = [r for r in rows[start:] if r.cells not in repeated and not r.is_comment(width)]
     for row in body:
         if len(row.cells) != width:
             raise InputError(
                 f"line {row.line} has {len(row.cells)} cells, where the others have {width}"
             )
     return rows[:start], body
+
+
+def _header(above: list[Row], width: int) -> list[str]:
+    """The titles, or blanks. A row of units may stand between them and the numbers."""
+    rows = [[title.lower().lstrip("# ") for title in row.cells] for row in reversed(above)]
+    rows = [row for row in rows if len(row) == width and sum(map(bool, row)) > 1]
+    naming_the_order = [row for row in rows if any(map(_ORDER.fullmatch, row))]
+    return [*naming_the_order, *rows, [""] * width][0]
+
+
+def _by_number(columns: list[int], header: list[str]) -> list[int]:
+    """Columns called c0, c1, … in that order, wherever they stand."""
+    names = [re.fullmatch(r"(\D+)(\d+)", header[column]) for column in columns]
+    if not all(names) or len({name[1] for name in names if name}) != 1:
+        return columns
+    return [c for _, c in sorted(zip([int(n[2]) for n in names if n], columns, strict=True))]
 
 
 def _slots(order: Doubles) -> NDArray[np.int64]:
@@ -123,18 +143,17 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     first = body[0].cells
     if len(body) > 1 and _counts_up(first[1:], mark) and not _counts_up(body[1].cells[1:], mark):
         above.append(body.pop(0))  # a header of cell numbers or ranges
-    header = above[-1].cells if above and len(above[-1].cells) == len(first) else []
-    header = (
-        [t.lower().lstrip("# ") for t in header]
-        if sum(map(bool, header)) > 1
-        else [""] * len(first)
-    )
+    header = _header(above, len(first))
     ordering = [i for i, title in enumerate(header) if _ORDER.fullmatch(title)][:2]
     if not header[0] and 0 not in ordering:
         column = [row.cells[0] for row in body]
         if _counts_up(column, mark) or all(":" in cell for cell in column):
             ordering.insert(0, 0)
     kept = [i for i in range(len(first)) if i not in ordering]
+    words = [i for i in kept if header[i] and not any(_is_number(row.cells[i]) for row in body)]
+    words = [i for i in words if not all(is_blank(row.cells[i]) for row in body)]
+    notes = [f"column {i + 1} holds no numbers, and is left out" for i in words]
+    kept = _by_number([i for i in kept if i not in words], header)
     values = np.array([[_value(row.cells[i], mark, row.line) for i in kept] for row in body])
     titles = " ".join(cell for row in above for cell in row.cells[:8])
     if not ordering:
@@ -143,7 +162,7 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
                 "the first column only rises, so it may be the time; head it `time`, or remove it"
             )
             raise InputError(f"line {body[0].line}: {cause}")
-        return Frames(values, titles, [], False)
+        return Frames(values, titles, notes, False)
 
     # A blank title is a spreadsheet's row count, so a named column says more.
     by = next((i for i in ordering if header[i]), ordering[0])
@@ -152,7 +171,15 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     if np.isnan(order).any():
         line, text = stamps[int(np.isnan(order).argmax())]
         raise InputError(f"line {line}: {text[:40]!r} is no frame number or time")
-    names = [re.sub(r"[\W_].*", "", header[i]) if len(kept) <= 5 else "" for i in kept]
+    data = _arranged(values, order, [header[i] for i in kept], body)
+    return Frames(data, titles, [*notes, f"column {by + 1} orders the frames"], True)
+
+
+def _arranged(
+    values: NDArray[Any], order: Doubles, titles: list[str], body: list[Row]
+) -> NDArray[Any]:
+    """Put each row in its frame and, if the table has a row for each cell, in its cell."""
+    names = [re.sub(r"[\W_].*", "", title) if len(titles) <= 5 else "" for title in titles]
     axes = (
         [i for i, name in enumerate(names) if name in _AXES]
         if len(set(order)) < len(order) / 1.5
@@ -174,7 +201,7 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
         raise InputError(
             f"line {body[int(clash.argmax())].line}: a later row gives this frame other values"
         )
-    return Frames(data, titles, [f"column {by + 1} orders the frames"], True)
+    return data
 
 
 def _long_values(values: NDArray[Any], names: list[str], axes: list[int]) -> NDArray[Any]:

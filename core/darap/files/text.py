@@ -1,6 +1,7 @@
 """Bytes to text: the one place that knows about encodings."""
 
 import codecs
+import re
 from pathlib import Path
 
 from darap.errors import InputError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# A UTF-8 letter, or a whole word beyond ASCII: Windows-1252 would turn either into nonsense.
+_NOT_WESTERN = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{4}")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -34,6 +37,9 @@ def decode(data: bytes) -> str:
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             continue
+        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
+            line = data.count(b"\n", 0, odd.start()) + 1
+            raise InputError(f"line {line} is in a mixed or unknown encoding; save it as UTF-8")
         if "\0" in text:
             raise InputError("holds zero bytes, so it is not text")
         # A second mark and a closing Ctrl-Z are left by tools that join or copy files.

@@ -81,7 +81,7 @@ class Reports:
 
 def _words(title: str) -> list[str]:
     plain = (
-        unicodedata.normalize("NFKD", title.replace("µ", "u")).encode("ascii", "ignore").decode()
+        unicodedata.normalize("NFKD", title.replace("μ", "u")).encode("ascii", "ignore").decode()
     )
     return re.findall(r"[a-z0-9]+", plain.lower())
 
@@ -114,7 +114,7 @@ def _columns(header: Row) -> dict[str, Column]:
 
 
 def _lacking(columns: dict[str, Column]) -> list[str]:
-    pair = ("x", "y") if {"x", "y"} <= columns.keys() else ("latitude", "longitude")
+    pair = max((("latitude", "longitude"), ("x", "y")), key=lambda p: len(columns.keys() & p))
     return [role for role in ("time", "id", *pair) if role not in columns]
 
 
@@ -153,7 +153,7 @@ def read_reports(path: Path, spelling: Spelling | None = None) -> Reports:
 def _reports(rows: list[Row], spelling: Spelling) -> Reports:
     start, columns = _find_header(rows)
     header = rows[start].cells
-    body = [r for r in rows[start + 1 :] if r.cells != header and not r.cells[0].startswith("#")]
+    body = [r for r in rows[start + 1 :] if r.cells != header and not r.is_comment(len(header))]
     if not body:
         raise InputError("has a header, but no reports")
     for row in body:
@@ -207,7 +207,7 @@ def _reports(rows: list[Row], spelling: Spelling) -> Reports:
     return Reports(
         lines[order],
         seconds[order],
-        vessel[order],
+        np.unique(vessel[order], return_inverse=True)[1],
         position[order],
         geographic,
         int(repeated.sum()),

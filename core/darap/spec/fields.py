@@ -4,7 +4,15 @@ from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    field_validator,
+)
 
 from darap.arrays import Floats, Mask
 from darap.errors import InputError
@@ -21,6 +29,19 @@ class Strict(BaseModel):
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _without_needless_points(cls, value: Any) -> Any:
+        """Many programs write 10.0 for 10."""
+        short = type(value) is list and len(value) <= 3
+        return list(map(_whole_if_it_is, value)) if short else _whole_if_it_is(value)
+
+
+def _whole_if_it_is(value: Any) -> Any:
+    return (
+        int(value) if type(value) is float and value.is_integer() and abs(value) < 2**53 else value
     )
 
 

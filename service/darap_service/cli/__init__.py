@@ -1,5 +1,6 @@
 """The `darap` command."""
 
+import io
 import signal
 import sys
 from importlib.metadata import version
@@ -44,6 +45,8 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every encoding has κ
+        sys.stdout.reconfigure(errors="replace")
     try:
         app()
     except (InputError, ServiceError, OSError) as error:

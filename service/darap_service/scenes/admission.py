@@ -5,21 +5,17 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from darap import Scene
-from darap.filters import Tiling
-from darap.kappa.online import simulated_stages
 from darap_service.problems import Problem, over_limit
+from darap_service.scenes.demands import Demands
 from darap_service.scenes.directory import Directory
-from darap_service.scenes.live import Live, work
+from darap_service.scenes.live import Live
 from darap_service.settings import FRAME_BYTES_PER_CELL, FRAME_OVERHEAD, Settings
 from darap_service.store.catalogue import Catalogue
 
 
 class Admission:
-    def __init__(
-        self, settings: Settings, catalogue: Catalogue, directory: Directory, history_bytes: int
-    ) -> None:
+    def __init__(self, settings: Settings, catalogue: Catalogue, directory: Directory) -> None:
         self._settings, self._catalogue, self._directory = settings, catalogue, directory
-        self._history_bytes = history_bytes
 
     def check(self, scene: Scene) -> None:
         cells, neighbours = scene.grid.cells, scene.grid.neighbours
@@ -27,7 +23,8 @@ class Admission:
         self._within("grid.shape", "the grid has {} cells", cells, "max_cells")
         self._within("grid.shape", "a frame can take {} bytes", frame_bytes, "max_body_bytes")
         self._within("grid.reach", "a cell has {} neighbours", neighbours, "max_neighbours")
-        scratch, rollout = Tiling(scene).scratch_bytes, simulated_stages(scene) * work(scene)
+        demands = Demands(scene)
+        scratch, rollout = demands.scratch_bytes, demands.rollout_work
         self._within("grid.reach", "the filter needs {} bytes", scratch, "max_scratch_bytes")
         self._within("policy", "a plan simulates {} moves", rollout, "max_rollout_work")
 
@@ -37,9 +34,9 @@ class Admission:
 
     def size(self, scene: Scene, spec: bytes) -> int:
         """Stored bytes at most: the arrays twice (a commit stages them), the spec, the feed."""
-        tracks = 4 * 64 * min(scene.tracking.max_detections, scene.grid.cells)
-        history = min(self._history_bytes, self._settings.history * (512 + tracks))
-        return 32 * scene.grid.cells + len(spec) + history
+        return (
+            32 * scene.grid.cells + len(spec) + Demands(scene).history_bytes(self._settings.history)
+        )
 
     async def claim(self, name: str, generation: str, size: int) -> None:
         settings = self._settings

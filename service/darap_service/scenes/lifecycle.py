@@ -5,6 +5,8 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from darap import InputError, KappaTable, Planner, Scene
 from darap_service import offload
 from darap_service.logs import fields, log
@@ -17,7 +19,7 @@ from darap_service.scenes.tables import Tables
 from darap_service.store import records
 from darap_service.store.scenes import ABSENT
 
-_FIXED = ("id", "grid")
+_FIXED, _FIXED_IN_MODEL = ("id", "grid"), ("prior", "measurement")
 _DECIDE_THE_TABLE = ("policy", "model", "filter", "horizon")
 
 
@@ -148,8 +150,9 @@ def _changed(live: Live, changes: dict[str, Any]) -> Scene:
     for field in _FIXED:
         if getattr(scene, field) != getattr(before, field):
             raise InputError("cannot be changed; make a new scene", field)
-    if scene.model.measurement != before.model.measurement:
-        raise InputError("cannot be changed; make a new scene", "model.measurement")
+    for field in _FIXED_IN_MODEL:
+        if not np.array_equal(getattr(scene.model, field), getattr(before.model, field)):
+            raise InputError("cannot be changed; make a new scene", f"model.{field}")
     if scene.horizon is not None and scene.horizon <= stage:
         raise InputError(f"must be beyond stage {stage}, which is over", "horizon")
     return scene

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from darap import Planner, Scene, State
-from darap.filters import Tiling
-from darap.kappa.online import simulated_stages
 from darap_service import offload
 from darap_service.problems import no_scene, unavailable
+from darap_service.scenes.demands import HEAVY_WORK, Demands
+from darap_service.settings import Settings
 from darap_service.store import records
 from darap_service.store.records import Header
 from darap_service.store.scenes import Entry, SceneStore
 
-# Cells × moves that take about half a millisecond. For less, a hop to a thread would double it.
-HEAVY_WORK = 250_000
 ATTEMPTS = 20
 
 
@@ -27,23 +25,14 @@ class Live:
     header: Header
     state: State
     planner: Planner
-    work: int
-    """Cells × moves in one pass of the filter."""
-    rollouts: int
-    memory: int
+    demands: Demands
 
     @classmethod
     def of(cls, name: str, version: bytes, header: Header, state: State, planner: Planner) -> Self:
-        scene = planner.scene
-        memory = 64 * scene.grid.cells + Tiling(scene).scratch_bytes
-        return cls(
-            name, version, header, state, planner, work(scene), simulated_stages(scene), memory
-        )
+        return cls(name, version, header, state, planner, Demands(planner.scene))
 
     def then(self, version: bytes, header: Header, state: State) -> "Live":
-        return Live(
-            self.name, version, header, state, self.planner, self.work, self.rollouts, self.memory
-        )
+        return Live(self.name, version, header, state, self.planner, self.demands)
 
     @property
     def scene(self) -> Scene:
@@ -51,11 +40,7 @@ class Live:
 
     @property
     def heavy(self) -> bool:
-        return self.work > HEAVY_WORK
-
-
-def work(scene: Scene) -> int:
-    return max(scene.grid.cells, Tiling(scene).length) * (scene.grid.neighbours + 1)
+        return self.demands.work > HEAVY_WORK
 
 
 def entry(header: Header, kind: bytes, back: int = 0) -> Entry:
@@ -69,8 +54,8 @@ def contended() -> Exception:
 class LiveScenes:
     """Loads scenes and commits their next versions, and remembers the recent ones."""
 
-    def __init__(self, store: SceneStore, cache_bytes: int, expire_after: int | None) -> None:
-        self.store, self._room, self._expire_after = store, cache_bytes, expire_after
+    def __init__(self, store: SceneStore, settings: Settings) -> None:
+        self.store, self._room, self._settings = store, settings.cache_bytes, settings
         self._recent: OrderedDict[str, Live] = OrderedDict()
 
     def remembered(self, name: str) -> Live | None:
@@ -104,25 +89,28 @@ class LiveScenes:
 
     async def commit(self, live: Live, entries: list[Entry], **parts: Any) -> Live | None:
         """Store `live`, whose version is still its predecessor's. None if another commit won."""
-        expire_after = live.scene.expire_after or self._expire_after
+        settings, header = self._settings, live.header.sealed()
+        fitting = live.demands.history_bytes(settings.history) // len(header)
+        kept = max(2, min(settings.history, fitting))
+        expire_after = live.scene.expire_after or settings.expire_after
         version = await self.store.commit(
-            live.name, live.version, live.header.sealed(), entries, expire_after, **parts
+            live.name, live.version, header, entries, kept, expire_after, **parts
         )
-        return (
-            None if version is None else self._remember(live.then(version, live.header, live.state))
-        )
+        if version is None:
+            return None
+        return self._remember(live.then(version, live.header, live.state))
 
     def _remember(self, live: Live) -> Live:
         self.forget(live.name)
         self._recent[live.name] = live
-        self._room -= live.memory
+        self._room -= live.demands.memory
         while self._room < 0:
             self.forget(next(iter(self._recent)))
         return live
 
     def forget(self, name: str) -> None:
         if (live := self._recent.pop(name, None)) is not None:
-            self._room += live.memory
+            self._room += live.demands.memory
 
 
 def _planner(spec: bytes | None, header: Header) -> Planner:

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from darap import InputError
 from darap_service import metrics, offload
 from darap_service.problems import REFUSALS, Problem, over_limit
+from darap_service.scenes.demands import HEAVY_WORK
 from darap_service.scenes.frames import Frame
-from darap_service.scenes.live import ATTEMPTS, HEAVY_WORK, Live, LiveScenes, contended, entry
+from darap_service.scenes.live import ATTEMPTS, Live, LiveScenes, contended, entry
 from darap_service.store.records import Header, state_fields
 
 # Cells × moves that one frame's missing stages may cost: a few seconds.
@@ -37,8 +38,9 @@ class Stages:
                 if self._is_repeat(live, frame):
                     metrics.repeats.inc()
                     return live
-                passes = frame.stage - live.header.stage + live.rollouts
-                after = await offload.run(live.work * passes > HEAVY_WORK, _advanced, live, frame)
+                passes, demands = frame.stage - live.header.stage, live.demands
+                heavy = passes * demands.work + demands.rollout_work > HEAVY_WORK
+                after = await offload.run(heavy, _advanced, live, frame)
             except REFUSALS as refusal:
                 if not certain:
                     live = None
@@ -75,7 +77,7 @@ class Stages:
         if frame.follows not in (None, header.stage):
             raise _conflict(header, "out-of-step", f"the last stage was not {frame.follows}")
         if jump > 1:
-            allowed = min(self._max_jump, max(16, _JUMP_WORK // live.work))
+            allowed = min(self._max_jump, max(16, _JUMP_WORK // live.demands.work))
             if frame.measurements is not None and frame.effort is None:
                 cause = f"stage {frame.stage} has no plan, so its frame must state its effort"
                 raise _conflict(header, "out-of-step", cause)

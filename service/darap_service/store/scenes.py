@@ -20,7 +20,6 @@ from darap_service.store.records import raw
 # Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
 CHUNK_BYTES = 2**18
 _CHUNKS_AT_ONCE = 8
-HISTORY_BYTES = 2**19
 _STAGING_SECONDS, _TRUTH_SECONDS, _TRUTH_SLOTS = 30, 600, 32
 ABSENT = b""
 
@@ -43,13 +42,9 @@ def _key(name: str, part: str) -> str:
 
 
 class SceneStore:
-    def __init__(self, connection: Connection, history: int) -> None:
-        self._redis, self._history = connection, history
+    def __init__(self, connection: Connection) -> None:
+        self._redis = connection
         self._writer, self._commits = secrets.token_hex(8), itertools.count()
-
-    def history_bytes(self) -> int:
-        """About the most that one scene's feed takes."""
-        return HISTORY_BYTES * max(1, self._history // 125)
 
     async def version(self, name: str) -> bytes:
         """A token that is new with every commit. Unlike a counter, no rollback makes it recur."""
@@ -78,12 +73,16 @@ class SceneStore:
         expected: bytes,
         header: bytes,
         entries: Sequence[Entry],
+        kept: int,
         expire_after: int | None,
         *,
         cells: Floats | None = None,
         spec: bytes = b"",
     ) -> bytes | None:
-        """Write all of it if the version is still `expected`. Returns the new one, or else None."""
+        """Write all of it if the version is still `expected`. Returns the new one, or else None.
+
+        The feed is cut to `kept` entries.
+        """
         version = f"{self._writer}{next(self._commits):x}"
         keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
         data, chunks = b"" if cells is None else raw(cells), 0
@@ -92,7 +91,6 @@ class SceneStore:
             if len(data) > CHUNK_BYTES:  # Lua would copy it, with the server standing still
                 keys.append(_key(name, f"staged:{version}"))
                 chunks, data = await self._stage(keys[3], data), b""
-            kept = max(2, min(self._history, self.history_bytes() // len(header)))
             done = await self._redis.run(
                 scripts.COMMIT, keys, expected, version, header, spec, data, chunks, kept,
                 expire_after or 0, *(part for entry in entries for part in entry),

@@ -1,0 +1,29 @@
+"""What a scene asks of the service, worked out from its spec alone."""
+
+from darap import Scene
+from darap.filters import Tiling
+from darap.kappa.online import simulated_stages
+from darap.kernels.detections import TRACK
+from darap.spec.scene import LAST_STAGE
+
+# Cells × moves that take about half a millisecond. For less, a hop to a thread would double it.
+HEAVY_WORK = 250_000
+_MEAN_EVENT_BYTES = 2**12
+
+
+class Demands:
+    def __init__(self, scene: Scene) -> None:
+        grid, tiling = scene.grid, Tiling(scene)
+        self.work = max(grid.cells, tiling.length) * (grid.neighbours + 1)
+        """Cells × moves in one pass of the filter."""
+        self.rollout_work = simulated_stages(scene) * self.work
+        self.scratch_bytes = tiling.scratch_bytes
+        self.memory = 64 * grid.cells + 2 * tiling.scratch_bytes
+        targets = max(scene.mean_prior * grid.cells, scene.births / max(scene.model.death, 0.01))
+        self._event_bytes = 512 + TRACK.itemsize * int(4 * targets + 32)
+        self._events = (scene.horizon or LAST_STAGE) + 16
+
+    def history_bytes(self, history: int) -> int:
+        """The room for its feed: ample for its usual targets, but far more shorten it."""
+        ample = min(history, self._events) * self._event_bytes
+        return min(ample, _MEAN_EVENT_BYTES * max(history, 1000))
