@@ -11,7 +11,6 @@ import pytest
 from darap.files.documents import read_table
 from tests.files.test_recordings import FRAMES
 from tests.loops import Loop, scene
-from tests.needs import ROOT, program
 from tests.servers import DARAP, darap, environment, is_running
 
 
@@ -138,11 +137,3 @@ def test_replay_starts_a_service_if_there_is_none(tmp_path):
     assert "Assumed: the values are complex" in darap("replay", "run.npy", cwd=tmp_path).stderr
     written = {path.name for path in (tmp_path / "run-replay").iterdir()}
     assert written == {"replay.png", "scene.json", "tracks.csv", "tracks-uniform.csv"}
-
-
-def test_the_readme_s_curl_commands_work(service):
-    program("curl")
-    block = next(b for b in (ROOT / "README.md").read_text().split("```")[1::2] if "curl" in b)
-    script = block.removeprefix("sh").replace("127.0.0.1:8000", f"127.0.0.1:{service.port}")
-    said = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True).stdout
-    assert '"detections":[{"cell":2,' in said

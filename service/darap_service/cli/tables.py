@@ -19,6 +19,7 @@ from darap.spec.policy import Method
 from darap_service.cli.connect import Url, connect
 from darap_service.cli.output import AsJson, console, numbers, print_json, print_table, progress_bar
 from darap_service.cli.study import Threads
+from darap_service.client import Unreachable
 
 app = typer.Typer(no_args_is_help=True, help="Train, look at and share κ tables.")
 
@@ -146,7 +147,10 @@ def show(
         found = library.shipped()[table]
     else:
         with connect(url) as client:
-            found = client.table(table)
+            try:
+                found = client.table(table)
+            except Unreachable as error:
+                raise InputError(f"{table} is no file and no shipped table, and {error}") from None
     if as_json:
         print_json(found.as_data())
     else:
