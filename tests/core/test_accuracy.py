@@ -76,6 +76,17 @@ def test_missing_stages_agree_with_the_reference(bench):
         )
 
 
+def test_myopic_after_many_outages_differs_by_no_more_than_a_sample_of_200_runs_can(bench):
+    """It loses targets for good, and each lost one weighs as much as hundreds that it holds."""
+    scores = bench.compare(paper_scene(10, horizon=None), ["myopic"], 42, 2, outages=OUTAGES)[
+        "myopic"
+    ]
+    for stage, reference in ((15, -23.6), (42, -20.4)):
+        mse_db, margin = scores.over(stage).mse_db()
+        deviation_of_200 = margin / 1.96 * (2000 / 200) ** 0.5
+        assert abs(reference - mse_db) <= 3 * deviation_of_200
+
+
 def test_weak_targets_agree_with_the_reference(bench):
     reference = {UNIFORM: -20.0, "myopic": -14.7, "myopic+": -15.3, "myopic+, joint": -23.2}
     results = bench.compare(paper_scene(10), reference, 20, 2, amplitude=0.45)

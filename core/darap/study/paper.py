@@ -9,7 +9,7 @@ from darap.kappa import library
 from darap.kappa.recipes import PAPER
 from darap.kernels.layout import HELD, MERIT
 from darap.simulation.ensemble import Course, Runs
-from darap.simulation.radar import EVALUATION, Outages
+from darap.simulation.radar import ALWAYS_ON, EVALUATION, Outages
 from darap.simulation.scores import ratio
 from darap.spec import Scene
 from darap.study.bench import OMNI, SEMI, UNIFORM, Bench
@@ -19,6 +19,7 @@ from darap.study.figures import COST_GAIN, MSE, MSE_GAIN, PD, Figure, Panel
 STAGES = 20
 OUTAGES, OUTAGE_STAGES = Outages(6, 3), 45
 SILENT = [stage for stage in range(1, OUTAGE_STAGES + 1) if OUTAGES.silent(stage)]
+BEFORE_OUTAGES = [stage - 1 for stage in SILENT[:: OUTAGES.off]]
 _HORIZONS = (1, 2, 3, 4, 6, 8, 10, 13, 16, 20)
 _ADAPTIVE = ("myopic", "myopic+", "rollout 5", SEMI)
 
@@ -156,19 +157,23 @@ def mismatch(bench: Bench) -> Figure:
     return Figure("mismatch", "Weaker targets than the model expects", caption, panels, 2)
 
 
-def _through_outages(bench: Bench, snr_db: float, names: Sequence[str], share: float) -> Panel:
-    panel = Panel(f"{snr_db} dB, 6 stages on and 3 off", "stage", MSE, shaded=SILENT)
-    scene = paper_scene(snr_db, horizon=None)
-    for name, scores in bench.compare(scene, names, OUTAGE_STAGES, share, outages=OUTAGES).items():
-        for stage in range(1, OUTAGE_STAGES + 1):
-            panel.add(name, stage, scores.over(stage).mse_db())
-    return panel
-
-
 def missing_data(bench: Bench) -> Figure:
-    names = [UNIFORM, *_ADAPTIVE, "myopic+, joint"]
-    panels = [_through_outages(bench, snr_db, names, 1) for snr_db in (0, 5, 10, 15)]
-    caption = "Shaded stages are missing. There is no horizon, so no schedule reaches its ending."
+    names, panels = [UNIFORM, "myopic", "myopic+", SEMI, "myopic+, joint"], []
+    for snr_db in (0, 5, 10, 15):
+        panels.append(panel := Panel(f"{snr_db} dB", "stage", MSE, shaded=SILENT))
+        scene = paper_scene(snr_db, horizon=None)
+        for name, scores in bench.compare(scene, names, OUTAGE_STAGES, outages=OUTAGES).items():
+            for stage in range(1, OUTAGE_STAGES + 1):
+                panel.add(name, stage, scores.over(stage).mse_db())
+        for last in BEFORE_OUTAGES:
+            ending = bench.compare(
+                scene.changed(horizon=last), ["rollout 5"], last, outages=OUTAGES
+            )
+            panel.add("rollout 5", last, ending["rollout 5"].over(last).mse_db())
+    caption = (
+        "Six stages on and three off (shaded). Rollout works towards a horizon, so each of its "
+        "points is the end of a schedule of that length."
+    )
     return Figure("missing", "Missing stages", caption, panels, 2)
 
 
@@ -184,11 +189,14 @@ def rollout_depth(bench: Bench) -> Figure:
 
 def online_against_offline(bench: Bench) -> Figure:
     names = ["myopic", "rollout 2", "rollout 5", "online 2", "online 5"]
-    results = bench.compare(paper_scene(10), [UNIFORM, *names], STAGES, 0.2)
-    panels = [Panel("10 dB, stage 20", "policy", y, "bars") for y in (MSE_GAIN, COST_GAIN)]
-    for name in names:
-        for panel in panels:
-            panel.add_scores(name, name, results[name].over(STAGES), results[UNIFORM].over(STAGES))
-    panels.append(_through_outages(bench, 10, names, 0.1))
+    panels = []
+    for last, outages, share in ((STAGES, ALWAYS_ON, 0.2), (BEFORE_OUTAGES[-1], OUTAGES, 0.1)):
+        scene = paper_scene(10, horizon=last)
+        results = bench.compare(scene, [UNIFORM, *names], last, share, outages=outages)
+        title = f"10 dB, stage {last}" + ", 6 stages on and 3 off" * (outages is OUTAGES)
+        for measure in (MSE_GAIN, COST_GAIN):
+            panels.append(panel := Panel(title, "policy", measure, "bars"))
+            for name in names:
+                panel.add_scores(name, name, results[name].over(last), results[UNIFORM].over(last))
     caption = "Online rollout simulates 32 worlds for each plan, so it gets fewer runs."
-    return Figure("online", "Online against offline rollout", caption, panels)
+    return Figure("online", "Online against offline rollout", caption, panels, 2)
