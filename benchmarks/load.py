@@ -124,18 +124,22 @@ def _watching(begun, stop, port, query):
 
 def watchers():
     spec, rows = scene_spec([64, 64], id="watched", model={"prior": 0.01}), []
-    frames = closed_loop_frames(Planner(spec), 1000)
+    frames = closed_loop_frames(Planner(spec), 1800)
     for label, query in (("events", ""), ("events and maps", "?maps=64&encoding=msgpack")):
         with Service() as service:
             service.client.create_scene(spec)
-            alone = list(sensing(service.port, "watched", frames[:200], rate=20))
+
+            def send(first, last, rate=20, port=service.port):
+                return list(sensing(port, "watched", frames[first:last], first + 1, rate))
+
+            alone = send(0, 150)
             with beside(_watching, service.port, query):
-                watched = list(sensing(service.port, "watched", frames[200:400], 201, rate=20))
-                halfway = service.memory()
-                watched += sensing(service.port, "watched", frames[400:600], 401, rate=20)
-                growth = (service.memory() - halfway) / 2**20
-                assert service.metric("darap_watchers") == 201
-            alone += sensing(service.port, "watched", frames[600:800], 601, rate=20)
+                send(150, 1250, rate=60)  # until the feed's buffer of recent events is full
+                before = service.memory()
+                watched = send(1250, 1650)
+                growth = (service.memory() - before) / 2**20
+                assert service.metric("darap_watchers") >= 200  # the stalled one is cut off in time
+            alone += send(1650, 1800)
         ratio = judged(
             f"watchers, {label}", np.median(watched) / np.median(alone), most=1.5, digits=2
         )
@@ -153,6 +157,6 @@ def watchers():
         "median alone",
         "median watched",
         "ratio",
-        "growth over the later 200 frames",
+        "growth over 400 frames",
     ]
     report("200 watchers and a stalled one: 64 × 64 cells at 20 frames a second", header, rows)
