@@ -10,6 +10,7 @@ from pathlib import Path
 import uvicorn
 from redis.asyncio import Redis
 
+from darap_service import heap
 from darap_service.store.connection import Connection
 from darap_service.store.embedded import EmbeddedServer
 
@@ -48,6 +49,7 @@ def application(url):
 
 if __name__ == "__main__":
     port, folder, persistence = sys.argv[1:]
+    heap.keep_freed_memory()
     with EmbeddedServer(Path(folder), persistence) as server:
         options = {"ws_per_message_deflate": False, "lifespan": "off", "log_level": "warning"}
         uvicorn.run(

@@ -22,7 +22,7 @@ RUNS, STAGES = 1000, 20
 
 
 def twin_row(scene, parallel):
-    """The same batches, worlds, threads and bisection as the product's."""
+    """With the product's own batches, worlds and threads."""
     twin, budget, row = Twin(scene), scene.stage_budget, [1.0]
     batches = [
         {

@@ -17,7 +17,7 @@ import uvicorn
 from uvicorn.supervisors import Multiprocess
 
 from darap import InputError, Planner
-from darap_service import logs
+from darap_service import heap, logs
 from darap_service.api.access import Access
 from darap_service.logs import fields, log
 from darap_service.settings import Settings
@@ -51,6 +51,7 @@ def _application(settings: Settings, redis_url: str, parent: int) -> Any:
         threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     application = create_app(Service(settings, redis_url))
     load_kernels()
+    heap.keep_freed_memory()
     # A full collection over Numba's and FastAPI's objects would stall a frame for 50 ms.
     gc.freeze()
     gc.enable()

@@ -15,7 +15,7 @@ from darap.spec import Scene
 
 TOLERANCE = 0.1
 CANDIDATES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
-_BISECTIONS = 10
+_STEPS = 1024  # myopic+ finds κ to one part in this many
 
 STEADY_STAGES, STEADY_FROM = 150, 61
 # Never 0: a thin even layer costs next to nothing, and keeps every cell in sight.
@@ -59,18 +59,31 @@ class Population:
 def myopic_plus(population: Population, stages: int, tolerance: float = TOLERANCE) -> list[float]:
     """Stage by stage, the largest κ that costs at most 1 + ρ times the least."""
 
+    last = _STEPS // 2
+
     def choose() -> float:
+        nonlocal last
         cost = population.cost_curve()
         allowed = (1 + tolerance) * cost(0.0)
-        if cost(1.0) <= allowed:
-            return 1.0
-        low, high = 0.0, 1.0
-        for _ in range(_BISECTIONS):  # M is convex in κ and least at 0
-            middle = (low + high) / 2
-            low, high = (middle, high) if cost(middle) <= allowed else (low, middle)
-        return low
+        last = _last_within(lambda step: cost(step / _STEPS) <= allowed, last)
+        return last / _STEPS
 
     return population.schedule(stages, choose)
+
+
+def _last_within(within: Callable[[int], bool], guess: int) -> int:
+    """M is convex in κ and least at 0, so bisect: from a guess outwards, as κ moves little."""
+    low, high, stride = 0, _STEPS + 1, 2
+    while low < guess < high:
+        if within(guess):
+            low, guess = guess, guess + stride
+        else:
+            high, guess = guess, guess - stride
+        stride *= 2
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if within(middle) else (low, middle)
+    return low
 
 
 def rollout(

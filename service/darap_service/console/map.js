@@ -175,8 +175,9 @@ export class MapView {
       stroke(context, ring, "#0009", 3);
       stroke(context, ring, "#fff", 1.3, track.confirmed && !track.unseen ? [] : [2, 3]);
       if (track.confirmed && tracks.length <= MOST_LABELS) {
-        const [dx, dy] = plane.waterfall ? [0, 16] : [10, -7];
-        this.#outlined(context, String(track.track), x + dx, y + dy, plane.waterfall ? "center" : "left", "#fff");
+        // On the side that has room.
+        const [dx, align] = x > this.box.x + this.box.width - 40 ? [-10, "right"] : [10, "left"];
+        this.#outlined(context, String(track.track), x + dx, y + (y < this.box.y + 16 ? 9 : -7), align, "#fff");
       }
     }
   }

@@ -18,6 +18,8 @@ from darap.errors import InputError
 from darap_service.logs import fields, log, masked
 from darap_service.problems import damaged, unavailable
 
+Commands = Sequence[Sequence[Any]]
+
 CONNECTIONS = 16
 _SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
 
@@ -75,7 +77,7 @@ class Connection:
         self._single = "+" not in urlsplit(url).scheme
         self._idle: list[Any] = []
 
-    async def _execute(self, commands: Sequence[Sequence[Any]]) -> Any:
+    async def _execute(self, commands: Commands) -> Any:
         if not self._single:
             for command in commands:
                 reply = await self._redis.execute_command(*command)
@@ -100,7 +102,7 @@ class Connection:
     async def call(self, *command: Any) -> Any:
         return await self.call_all([command])
 
-    async def call_all(self, commands: Sequence[Sequence[Any]]) -> Any:
+    async def call_all(self, commands: Commands) -> Any:
         """In order, without waiting in between where that is possible. Returns the last reply."""
         try:
             async with asyncio.timeout(self._timeout), self._turns:
@@ -117,9 +119,14 @@ class Connection:
             log.info("Redis answers again", extra=fields(redis=self._url))
         return reply
 
-    async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
+    async def run(
+        self, script: Script, keys: Sequence[str], *arguments: Any, after: Commands = ()
+    ) -> Any:
+        """`after` are commands to send ahead of the script, in the same round trip."""
         try:
-            return await self.call_all([("EVALSHA", script.sha, len(keys), *keys, *arguments)])
+            return await self.call_all(
+                [*after, ("EVALSHA", script.sha, len(keys), *keys, *arguments)]
+            )
         except exceptions.NoScriptError:  # EVAL loads it on just the node that needs it
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
 

@@ -15,6 +15,7 @@ from typing import IO, Self
 from urllib.parse import quote
 
 from darap.errors import InputError
+from darap_service import heap
 from darap_service.logs import fields, log
 
 _LONGEST_SOCKET_PATH = 100
@@ -106,6 +107,7 @@ class EmbeddedServer:
             lock.truncate(0)
             return subprocess.Popen(
                 ["/bin/sh", "-c", 'echo $$ >&0; exec "$@"', "sh", server_binary(), *flags],
+                env=heap.ENVIRONMENT | dict(os.environ),
                 stdin=lock,
                 stdout=output,
                 stderr=output,

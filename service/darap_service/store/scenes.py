@@ -14,7 +14,7 @@ from typing import NamedTuple
 from darap.arrays import Floats
 from darap_service.problems import Problem, damaged
 from darap_service.store import scripts
-from darap_service.store.connection import Connection
+from darap_service.store.connection import Commands, Connection
 from darap_service.store.records import raw
 
 # Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
@@ -87,13 +87,15 @@ class SceneStore:
         keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
         data, chunks = b"" if cells is None else raw(cells), 0
         done = False
+        unsent: Commands = ()
         try:
             if len(data) > CHUNK_BYTES:  # Lua would copy it, with the server standing still
                 keys.append(_key(name, f"staged:{version}"))
-                chunks, data = await self._stage(keys[3], data), b""
+                chunks = -(-len(data) // CHUNK_BYTES)
+                unsent, data = await self._stage(keys[3], data), b""
             done = await self._redis.run(
                 scripts.COMMIT, keys, expected, version, header, spec, data, chunks, kept,
-                expire_after or 0, *(part for entry in entries for part in entry),
+                expire_after or 0, *(part for entry in entries for part in entry), after=unsent,
             )  # fmt: skip
         except Problem as problem:
             if "in time" in problem.detail:  # a hung Redis would hang the clean-up too
@@ -105,16 +107,18 @@ class SceneStore:
                     await self._redis.call("UNLINK", keys[3])
         return version.encode() if done else None
 
-    async def _stage(self, key: str, data: bytes | memoryview) -> int:
+    async def _stage(self, key: str, data: bytes | memoryview) -> Commands:
+        """Write the chunks but for the last few, whose commands go with the commit."""
         starts = range(0, len(data), CHUNK_BYTES)
         # The expiry comes first, so that a crash leaves nothing for ever.
         commands = [
             ("EVAL", scripts.PUT_EXPIRING.source, 1, key, "version", "", _STAGING_SECONDS),
             *(("HSET", key, i, data[at : at + CHUNK_BYTES]) for i, at in enumerate(starts)),
         ]
-        for first in range(0, len(commands), _CHUNKS_AT_ONCE):
-            await self._redis.call_all(commands[first : first + _CHUNKS_AT_ONCE])
-        return len(starts)
+        while len(commands) > _CHUNKS_AT_ONCE:
+            await self._redis.call_all(commands[:_CHUNKS_AT_ONCE])
+            del commands[:_CHUNKS_AT_ONCE]
+        return commands
 
     async def delete(self, name: str) -> bool:
         keys = [_key(name, part) for part in ("state", "spec", "feed", "farewell", "truth")]

@@ -8,7 +8,10 @@ local expected, version, header, new_spec = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 local cells, chunks, history, expiry = ARGV[5], tonumber(ARGV[6]), ARGV[7], ARGV[8]
 
 local current = redis.call('HGET', state, 'version') or ''
-if current == version then return 1 end
+if current == version then
+  if staged then redis.call('UNLINK', staged) end
+  return 1
+end
 if current ~= expected then return 0 end
 if chunks > 0 and redis.call('HLEN', staged) ~= chunks + 1 then return 0 end
 
