@@ -15,7 +15,7 @@ def rig():
     with (
         Redis() as store,
         relay(store.port) as proxy,
-        Service(redis_url=f"redis://127.0.0.1:{proxy.port}", redis_timeout=0.5) as service,
+        Service(redis_url=f"redis://127.0.0.1:{proxy.port}", redis_timeout=1) as service,
     ):
         yield store, proxy, service
 
