@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, Request, Response, WebSocket
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi.responses import FileResponse
@@ -39,7 +39,7 @@ _CONSOLE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "Cache-Control": "no-cache",
 }
-_FRAMES = re.compile(r"/v1/scenes/([^/]+)/frames")
+_SENSOR = re.compile(r"/v1/scenes/([^/]+)/(frames|sensor)")
 _ROUTES = (sensor_routes, scene_routes, operator_routes, table_routes, health_routes)
 
 
@@ -80,12 +80,17 @@ def _with_shortcut(app: FastAPI) -> ASGIApp:
     """Frames go straight to their route, since the framework's layers cost more than a stage."""
 
     async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") == "POST" and (found := _FRAMES.fullmatch(scope["path"])):
-            scope["path_params"] = {"id": found[1]}
+        found = _SENSOR.fullmatch(scope.get("path", ""))
+        way = found and (scope.get("method"), found[2])
+        if found is None or way not in (("POST", "frames"), (None, "sensor")):
+            await app(scope, receive, send)
+            return
+        scope["path_params"] = {"id": found[1]}
+        if scope["type"] == "websocket":
+            await sensor_routes.sensor_socket(WebSocket(scope, receive, send))
+        else:
             response = await sensor_routes.post_frame(Request(scope, receive))
             await response(scope, receive, send)
-        else:
-            await app(scope, receive, send)
 
     return dispatch
 

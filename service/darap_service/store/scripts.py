@@ -35,11 +35,12 @@ if cells == '' then
 else
   redis.call('HSET', state, 'version', version, 'header', header, '0', cells)
 end
+if expiry == '0' and new_spec == '' then return 1 end
 if new_spec ~= '' and expected ~= '' then redis.call('SET', spec, new_spec) end
 for _, key in ipairs({state, spec, feed}) do
   if expiry ~= '0' then
     redis.call('EXPIRE', key, expiry)
-  elseif new_spec ~= '' then
+  else
     redis.call('PERSIST', key)
   end
 end
