@@ -126,6 +126,13 @@ def test_policies_choose_kappa_as_documented():
     assert 0 < second < 1
 
 
+def test_a_change_merges_by_section_and_null_restores_a_default():
+    spec = scene(model={"stay": 0.9, "death": 0}, budget=5, policy={"kind": "fixed", "kappa": 0.5})
+    changed = spec.changed(model={"stay": None}, snr_db=0, policy={"kind": None})
+    assert (changed.model.stay, changed.model.death, changed.stage_budget) == (1 / 3, 0, 200)
+    assert (changed.policy.kind, changed.policy.kappa) == ("darap", None)
+
+
 def test_a_prior_map_steers_the_first_plan():
     effort = Planner(scene([4], model={"prior": [0, 0.01, 0.5, 0.01]})).start().plan.effort
     assert effort.argmax() == 2

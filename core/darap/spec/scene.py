@@ -115,7 +115,7 @@ class Scene(Strict):
         policy = changes.get("policy")
         if isinstance(policy, dict):
             if policy.get("kind", self.policy.kind) != self.policy.kind:
-                data["policy"] = {}
+                data["policy"] = dict(Policy())
             elif "table" in policy or "method" in policy:
                 data["policy"] |= {"table": None, "method": None}
         return self.parse(_merged(data, changes))

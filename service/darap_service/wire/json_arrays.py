@@ -39,6 +39,11 @@ def _array(body: bytes, start: int, end: int, depth: int, flags: bool) -> Floats
     return np.concatenate(parts)
 
 
+def _before(body: bytes, mark: bytes, start: int, end: int) -> int:
+    found = body.find(mark, start, end)
+    return end if found < 0 else found
+
+
 def loads(body: bytes) -> Any:
     """Like orjson's, with the long per-cell arrays in NumPy. Any fault is a bare ValueError."""
     arrays: dict[str, Floats] = {}
@@ -46,9 +51,7 @@ def loads(body: bytes) -> Any:
     while found := _PER_CELL.search(body, position):
         start = found.start(2)
         # Numbers hold no quote and no brace, so the array ends before the next of either.
-        stop = min(
-            (i for i in (body.find(b'"', start), body.find(b"}", start)) if i > 0), default=0
-        )
+        stop = _before(body, b"}", start, _before(body, b'"', start, len(body)))
         end = body.rfind(b"]", start, stop) + 1
         position = max(end, found.end())
         if end - start > _PIECE_BYTES:
