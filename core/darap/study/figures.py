@@ -11,7 +11,7 @@ from darap.simulation.scores import Estimate, Scores
 Point = tuple[float | str, Estimate]
 
 MSE, MSE_GAIN, COST_GAIN, PD = "MSE (dB)", "MSE gain (dB)", "cost gain (dB)", "Pd"
-GOSPA, SWITCHES = "GOSPA (cells)", "identity switches per target and stage"
+GOSPA, SWITCHES = "GOSPA (cells)", "identity switches per target-stage"
 
 
 @dataclass

@@ -66,12 +66,11 @@ class OwnScene:
 
     def policies(self) -> list[Figure]:
         scene, stages = self._scene, self._stages
-        entrants = {
-            name: entrant(scene, name) for name in (UNIFORM, "myopic", "search", SEMI, OMNI)
-        }
+        entrants = {name: entrant(scene, name) for name in (UNIFORM, "myopic")}
         entrants["darap"] = self._player(scene.stage_budget)
         if scene.policy.kind in ("fixed", "online_rollout"):
             entrants[scene.policy.kind] = scene
+        entrants |= {name: entrant(scene, name) for name in ("search", SEMI, OMNI)}
         tracked = scene.mean_prior * scene.grid.cells <= _MOST_TRACKED
         results = self._bench.compare(
             scene, [], stages, 1, entrants, judge=TrackJudge if tracked else None
@@ -80,6 +79,8 @@ class OwnScene:
             raise InputError("no run had a target to judge; raise the prior, the births or --runs")
         span = f"stage {stages}" if scene.horizon else f"stages {self._first} to {stages}"
         measures = [MSE, MSE_GAIN, COST_GAIN, PD, *([GOSPA, SWITCHES] if tracked else [])]
+        if scene.model.measurement == "power":  # the cost is a variance only for amplitudes
+            measures.remove(COST_GAIN)
         bars = [Panel(span, "policy", y, "bars") for y in measures]
         lines = [Panel("", "stage", y) for y in (MSE, PD, *([GOSPA] if tracked else []))]
         for name, scores in results.items():

@@ -61,6 +61,7 @@ def _bars(axes: Any, panel: Panel) -> None:
             estimate.value, position, xerr=estimate.margin, color=color, marker="o", capsize=4
         )
     axes.set_yticks(range(len(panel.series)), list(panel.series))
+    axes.locator_params(axis="x", nbins=4)
     axes.set(xlabel=panel.y, ylim=(len(panel.series) - 0.5, -0.5))
     axes.grid(alpha=0.25)
 

@@ -16,12 +16,16 @@ from redis.backoff import NoBackoff
 
 from darap.errors import InputError
 from darap_service.logs import fields, log, masked
-from darap_service.problems import damaged, unavailable
+from darap_service.problems import Problem, damaged
 
 Commands = Sequence[Sequence[Any]]
 
 CONNECTIONS = 16
 _SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
+
+
+class Hung(Problem):
+    """Redis gave no answer, so a further command would only wait as long again."""
 
 
 class Script:
@@ -133,18 +137,19 @@ class Connection:
     def _explained(self, error: Exception) -> Exception:
         if "WRONGTYPE" in str(error) or "specified in XADD" in str(error):
             return damaged("one of its keys was changed from outside")
+        hung = isinstance(error, TimeoutError | exceptions.TimeoutError)
         if isinstance(error, exceptions.OutOfMemoryError) or "maxmemory" in str(error):
             cause = "Redis is out of memory"
         elif isinstance(error, exceptions.AuthenticationError):
             cause = "Redis refused the service's credentials"
-        elif isinstance(error, TimeoutError | exceptions.TimeoutError):
+        elif hung:
             cause = "Redis did not answer in time"
         else:
             cause = "Redis is not available"
         if self._healthy:
             self._healthy = False
             log.warning(cause, extra=fields(redis=self._url, error=str(error)[:300]))
-        return unavailable(cause)
+        return (Hung if hung else Problem)(503, "unavailable", cause)
 
     async def probe(self) -> None:
         """A write, since a full or read-only server still answers a ping."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from darap.arrays import Floats
 from darap_service.problems import Problem, damaged
 from darap_service.store import scripts
-from darap_service.store.connection import Commands, Connection
+from darap_service.store.connection import Commands, Connection, Hung
 from darap_service.store.records import raw
 
 # Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
@@ -97,9 +97,8 @@ class SceneStore:
                 scripts.COMMIT, keys, expected, version, header, spec, data, chunks, kept,
                 expire_after or 0, *(part for entry in entries for part in entry), after=unsent,
             )  # fmt: skip
-        except Problem as problem:
-            if "in time" in problem.detail:  # a hung Redis would hang the clean-up too
-                keys = keys[:3]
+        except Hung:
+            del keys[3:]  # leave the staged chunks to expire
             raise
         finally:
             if not done and len(keys) > 3:
