@@ -44,6 +44,10 @@ def no_scene(name: str) -> Problem:
     return Problem(404, "no-scene", f"there is no scene {name[:128]}")
 
 
+def finished(stage: int) -> Problem:
+    return Problem(409, "finished", f"the scene finished at stage {stage}", expected_stage=None)
+
+
 def over_limit(status: int, what: str, setting: str, allowed: float, **extra: Any) -> Problem:
     detail = f"{what}; the limit is {allowed:.15g} (DARAP_{setting.upper()})"
     return Problem(status, "limit", detail, limit=setting, allowed=allowed, **extra)

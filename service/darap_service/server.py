@@ -8,7 +8,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -70,7 +69,7 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot listen on {host}:{port}: {cause}", "port") from None
 
 
-def serve(settings: Settings, listening: Callable[[str], None] = lambda url: None) -> None:
+def serve(settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM, then drain, and stop whatever was started."""
     from darap_service.api.sockets import Protocol
 
@@ -88,7 +87,6 @@ def serve(settings: Settings, listening: Callable[[str], None] = lambda url: Non
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         url = f"http://{host}:{listener.getsockname()[1]}"
         log.info("starting", extra=fields(url=url, redis=redis_url, workers=settings.workers))
-        listening(url)
         config = uvicorn.Config(
             partial(_application, settings, redis_url, os.getpid()),
             factory=True,

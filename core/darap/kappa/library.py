@@ -12,6 +12,7 @@ import numpy as np
 from darap.errors import InputError
 from darap.kappa.table import KappaTable
 from darap.spec import Grid, Model, Scene
+from darap.spec.policy import Method
 
 FOLDER = Path(__file__).with_name("tables")
 # A mismatch of 1 is about where κ visibly changes: three times the density of targets, say.
@@ -75,6 +76,10 @@ def snr_shift(table: KappaTable, scene: Scene) -> float:
     return 20 * math.log10(scene.model.typical_amplitude / table.model.typical_amplitude)
 
 
+def method_for(scene: Scene) -> Method:
+    return scene.policy.method or ("steady" if scene.horizon is None else "myopic+")
+
+
 def choose(scene: Scene) -> KappaTable:
     """The shipped table that the scene's policy names, or else the closest."""
     tables, policy = shipped(), scene.policy
@@ -83,7 +88,7 @@ def choose(scene: Scene) -> KappaTable:
             cause = f"there is no table {policy.table}; `darap tables list` shows those there are"
             raise InputError(cause, "policy.table")
         return tables[policy.table]
-    method = policy.method or ("steady" if scene.horizon is None else "myopic+")
+    method = method_for(scene)
     return min(
         (table for table in tables.values() if table.method == method),
         # Among rollout tables of one scene, the deepest.

@@ -10,6 +10,7 @@ from darap.kappa.table import KappaTable
 from darap.simulation.ensemble import Mapper
 from darap.spec import Scene
 from darap.spec.policy import Method
+from darap.spec.scene import usual_targets
 
 SNRS_DB = tuple(float(snr) for snr in range(-10, 31, 5))
 STAGES = 20
@@ -20,9 +21,7 @@ _MOST_CELLS_AT_ONCE = 20_000_000
 
 def default_runs(scene: Scene, targets: int) -> int:
     """Enough runs to see about this many targets at once, as far as memory allows."""
-    model = scene.model
-    lasting = scene.births / max(model.death, 0.01)
-    per_run = max(scene.mean_prior * scene.grid.cells, lasting, 1)
+    per_run = max(usual_targets(scene), 1)
     return max(2, min(round(targets / per_run), _MOST_CELLS_AT_ONCE // scene.grid.cells))
 
 

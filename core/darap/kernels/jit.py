@@ -91,4 +91,4 @@ def writes(dtype: Any = np.float32, dimensions: int = 1) -> Any:
     return types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
 
 
-WHOLE, REAL, FLAG = types.int64, types.float64, types.boolean
+WHOLE, REAL = types.int64, types.float64

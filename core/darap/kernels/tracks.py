@@ -11,7 +11,7 @@ from darap.kernels.jit import WHOLE, allocating, entry, loop, reads, writes
 
 @loop
 def _cost(rules: Rules, track: Track, candidate: Track, elapsed: int) -> float:
-    """Roughly -log of the chance that the candidate is the track's target; infinite if too far."""
+    """Roughly -log of the chance that the candidate is the track's target."""
     stages = track.unseen + elapsed
     spread = stages * rules.leave + 0.25
     cost = 0.0

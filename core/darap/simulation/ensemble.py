@@ -108,8 +108,10 @@ class Runs:
         even = kappa * self.budget / self.scene.grid.cells
         return expected_cost(self.prospects, effort, 1 - kappa, even)
 
-    def observe(self, truth: Truth, noise: Floats | None, effort: Floats) -> None:
+    def observe(
+        self, truth: Truth, noise: Floats | None, effort: Floats, *, moves: bool = True
+    ) -> None:
         """Finish a stage. Without noise it is a missing one."""
         self.stage += 1
         self.values = NOTHING if noise is None else returns(self.scene, truth, noise, effort)
-        self.filter(self.stage, self.belief, self.values, effort)
+        self.filter(self.stage if moves else 1, self.belief, self.values, effort)

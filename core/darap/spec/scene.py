@@ -121,6 +121,11 @@ class Scene(Strict):
         return self.parse(_merged(data, changes))
 
 
+def usual_targets(scene: Scene) -> float:
+    """How many targets the scene holds at its start or in the long run, whichever is more."""
+    return max(scene.mean_prior * scene.grid.cells, scene.births / max(scene.model.death, 0.01))
+
+
 def _merged(data: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = dict(data)
     for name, value in changes.items():

@@ -3,9 +3,7 @@
 import numpy as np
 
 from darap.arrays import Floats
-from darap.filters import NOTHING
 from darap.kernels.layout import LEAST_PROBABILITY, MEAN, MOST_PROBABILITY, PROBABILITY, VARIANCE
-from darap.simulation.radar import returns
 from darap.simulation.trial import Player
 from darap.simulation.world import Truth
 from darap.spec import Scene
@@ -52,7 +50,4 @@ class Omniscient(_Oracle):
         return effort
 
     def observe(self, truth: Truth, noise: Floats | None, effort: Floats) -> None:
-        runs = self.runs
-        runs.stage += 1
-        runs.values = NOTHING if noise is None else returns(runs.scene, truth, noise, effort)
-        runs.filter(1, runs.belief, runs.values, effort)  # `plan` has moved the belief already
+        self.runs.observe(truth, noise, effort, moves=False)  # `plan` has moved the belief already

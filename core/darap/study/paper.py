@@ -7,6 +7,7 @@ import numpy as np
 
 from darap.kappa import library
 from darap.kappa.recipes import PAPER
+from darap.kappa.trainers import TOLERANCE
 from darap.kernels.layout import HELD, MERIT
 from darap.simulation.ensemble import Course, Runs
 from darap.simulation.radar import ALWAYS_ON, EVALUATION, Outages
@@ -78,7 +79,7 @@ def cost_against_kappa(bench: Bench) -> Figure:
         panels.append(panel := Panel(f"{snr_db} dB", "κ at stage 2", "cost ÷ least cost"))
         for kappa, cost in costs.items():
             panel.add("cost", kappa, ratio(cost, costs[0.0]))
-            panel.add("bound: 1 + ρ", kappa, 1.1)
+            panel.add("bound: 1 + ρ", kappa, 1 + TOLERANCE)
     caption = "myopic+ takes the largest κ whose cost stays under the line."
     return Figure("cost-kappa", "What exploring costs", caption, panels)
 

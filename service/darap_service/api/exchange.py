@@ -50,7 +50,7 @@ async def read_bytes(request: Request, most: int) -> bytes:
             size += len(chunk)
             if size > most:
                 raise too_large(most)
-            if size > request.scope["darap.room"] and size > 2**20:
+            if size > request.scope["darap.room"] and size > 2**20:  # small bodies always pass
                 request.scope["darap.room"] += service.body_room.take(2**21)
             if chunk:
                 chunks.append(chunk)

@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from darap_service.problems import over_limit, unavailable
 
 _MOST_CALLERS = 10_000
-_SMALL_BODY = 2**20
 
 
 class Rates:
@@ -28,15 +27,13 @@ class Rates:
 
 
 class BodyRoom:
-    """Large bodies share room for two of the largest. Small ones always pass."""
+    """Large bodies share room for two of the largest."""
 
     def __init__(self, largest: int) -> None:
         self._left = 2 * largest
 
     def take(self, size: int) -> int:
         """Returns what to give back."""
-        if size <= _SMALL_BODY:
-            return 0
         if size > self._left:
             raise unavailable("too many large bodies are on their way in")
         self._left -= size

@@ -6,7 +6,7 @@ from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from darap import Scene
-from darap.spec.fields import CellMask, Number, Strict, Whole, numbers_schema
+from darap.spec.fields import LARGEST_EFFORT, CellMask, Number, Strict, Whole, numbers_schema
 from darap.spec.policy import NAME_PATTERN
 from darap.spec.scene import LAST_STAGE
 
@@ -17,7 +17,7 @@ Stage = Annotated[Whole, Field(ge=1, le=LAST_STAGE)]
 class Next(Strict):
     """What the sensor knows of the coming stage alone."""
 
-    budget: Annotated[Number, Field(ge=0, le=1e30)] | None = None
+    budget: Annotated[Number, Field(ge=0, le=LARGEST_EFFORT)] | None = None
     observable: CellMask | None = None
     """False for a cell that will be obscured. It gets no effort."""
 

@@ -10,7 +10,7 @@ from darap import InputError, State
 from darap_service import metrics, offload
 from darap_service.api import exchange, schemas, sockets
 from darap_service.api.exchange import permit
-from darap_service.problems import REFUSALS, Problem
+from darap_service.problems import REFUSALS, Problem, finished
 from darap_service.scenes import views
 from darap_service.scenes.frames import Frame
 from darap_service.scenes.live import Live
@@ -104,8 +104,7 @@ async def get_plan(request: Request) -> Response:
     live = await service.scenes.current(name)
     plan = await offload.run(sparse and live.heavy, views.plan, live, sparse)
     if plan is None:
-        detail = f"the scene finished at stage {live.header.stage}"
-        raise Problem(409, "finished", detail, expected_stage=None)
+        raise finished(live.header.stage)
     return await exchange.reply(request, plan, live.scene.grid.cells)
 
 

@@ -49,5 +49,6 @@ def _flags() -> list[inspect.Parameter]:
     return flags
 
 
-serve.__signature__ = inspect.Signature(_flags())  # type: ignore[attr-defined]
-serve.__annotations__ = {flag.name: flag.annotation for flag in _flags()}
+_FLAGS = _flags()
+serve.__signature__ = inspect.Signature(_FLAGS)  # type: ignore[attr-defined]
+serve.__annotations__ = {flag.name: flag.annotation for flag in _FLAGS}

@@ -79,7 +79,7 @@ def train(
     recipe = Recipe(
         name,
         scene,
-        method or scene.policy.method or ("myopic+" if scene.horizon else "steady"),
+        method or library.method_for(scene),
         numbers(snr_db, "--snr-db") if snr_db else default_snrs_db(scene),
         runs,
         seed,

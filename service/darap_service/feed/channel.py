@@ -16,7 +16,7 @@ from darap_service.feed.maps import shrink
 from darap_service.feed.options import FeedOptions
 from darap_service.problems import Problem
 from darap_service.scenes import views
-from darap_service.scenes.live import Live, LiveScenes, entry
+from darap_service.scenes.live import Live, LiveScenes, entry_id
 from darap_service.store.records import open_header, unseal
 from darap_service.store.scenes import Entry
 from darap_service.wire import encodings
@@ -58,7 +58,7 @@ class Channel:
     def _start_from(self, live: Live) -> None:
         self.events.clear()
         self._bytes, self._version, self._behind = 0, live.version, False
-        self.last_id, self._last_time = entry(live.header, b"").id, live.header.time
+        self.last_id, self._last_time = entry_id(live.header), live.header.time
 
     async def follow(self) -> None:
         """Runs while anyone watches. While Redis is away the watchers wait, and lose nothing."""

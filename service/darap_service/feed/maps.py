@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Floats
+from darap.kernels.layout import EFFORT, PROBABILITY
 from darap_service.scenes.live import Live
 
 
@@ -18,7 +19,7 @@ def _shrunk(values: Floats, block: list[int]) -> Floats:
 
 def shrink(live: Live, side: int, plane: tuple[int, int] | None) -> dict[str, Any]:
     state, shape = live.state, live.scene.grid.shape
-    layers = [state.cells[row].reshape(shape) for row in (0, 3)]
+    layers = [state.cells[row].reshape(shape) for row in (PROBABILITY, EFFORT)]
     if plane is not None:
         layers = [layer.take(plane[1], plane[0]) for layer in layers]
     elif len(shape) == 3:

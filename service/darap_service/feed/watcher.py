@@ -8,7 +8,7 @@ from darap_service.feed.channel import PAGE, Channel, Event, sequence_of
 from darap_service.feed.options import FeedOptions
 from darap_service.problems import Problem
 from darap_service.scenes import views
-from darap_service.scenes.live import Live, entry
+from darap_service.scenes.live import Live, entry_id
 from darap_service.store.records import open_header
 from darap_service.wire import encodings
 
@@ -105,7 +105,7 @@ class Watcher:
         header, self._opening = live.header, None
         if header.generation != channel.generation:
             raise Problem(404, "no-scene", "the scene was replaced")
-        place = entry(header, b"").id
+        place = entry_id(header)
         document = {
             "type": "snapshot",
             "reason": reason,

@@ -5,7 +5,7 @@ from darap_service import offload
 from darap_service.logs import fields, log
 from darap_service.problems import Problem
 from darap_service.scenes.admission import Admission
-from darap_service.scenes.live import Live, LiveScenes, entry
+from darap_service.scenes.live import Live, LiveScenes, entry_id
 from darap_service.store import records
 from darap_service.store.scenes import ABSENT, Entry
 
@@ -18,7 +18,7 @@ class Backups:
 
     async def backup(self, name: str) -> bytes:
         live = await self._scenes.current(name)
-        last = entry(live.header, b"").id
+        last = entry_id(live.header)
         feed = await self._scenes.store.last_entries(name, last, self._history)
         return await offload.run(True, _sealed, live, feed)
 

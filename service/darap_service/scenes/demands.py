@@ -4,7 +4,7 @@ from darap import Scene
 from darap.filters import Tiling
 from darap.kappa.online import simulated_stages
 from darap.kernels.detections import TRACK
-from darap.spec.scene import LAST_STAGE
+from darap.spec.scene import LAST_STAGE, usual_targets
 
 # Cells × moves that take about half a millisecond. For less, a hop to a thread would double it.
 HEAVY_WORK = 250_000
@@ -19,8 +19,7 @@ class Demands:
         self.rollout_work = simulated_stages(scene) * self.work
         self.scratch_bytes = tiling.scratch_bytes
         self.memory = 64 * grid.cells + 2 * tiling.scratch_bytes
-        targets = max(scene.mean_prior * grid.cells, scene.births / max(scene.model.death, 0.01))
-        self._event_bytes = 512 + TRACK.itemsize * int(4 * targets + 32)
+        self._event_bytes = 512 + TRACK.itemsize * int(4 * usual_targets(scene) + 32)
         self._events = (scene.horizon or LAST_STAGE) + 16
 
     def history_bytes(self, history: int) -> int:

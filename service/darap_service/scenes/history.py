@@ -6,7 +6,7 @@ from typing import Any
 from darap.spec import Grid
 from darap_service import offload
 from darap_service.scenes import views
-from darap_service.scenes.live import Live, LiveScenes, entry
+from darap_service.scenes.live import Live, LiveScenes, entry_id
 from darap_service.store.records import open_header
 from darap_service.store.scenes import Entry
 
@@ -30,7 +30,7 @@ class History:
 
     async def tracks(self, name: str, trail: int) -> dict[str, Any]:
         live = await self._scenes.current(name)
-        found = await self._scenes.store.last_entries(name, entry(live.header, b"").id, 2 * trail)
+        found = await self._scenes.store.last_entries(name, entry_id(live.header), 2 * trail)
         return await offload.run(True, _with_trails, live, found, trail)
 
 
@@ -41,7 +41,7 @@ def _stage_events(grid: Grid, entries: list[Entry]) -> list[dict[str, Any]]:
 def _with_trails(live: Live, entries: list[Entry], length: int) -> dict[str, Any]:
     grid, trails = live.scene.grid, defaultdict(list)
     for header in [open_header(e.record) for e in entries if e.type == b"stage"][-length:]:
-        for track in views.tracks(grid, header):
+        for track in views.tracks(grid, header.track_records()):
             if not track["unseen"]:
                 point = {
                     "stage": header.stage,
@@ -50,6 +50,6 @@ def _with_trails(live: Live, entries: list[Entry], length: int) -> dict[str, Any
                 }
                 trails[track["track"]].append(point)
     tracks = [
-        track | {"trail": trails[track["track"]]} for track in views.tracks(grid, live.header)
+        track | {"trail": trails[track["track"]]} for track in views.tracks(grid, live.state.tracks)
     ]
     return {"stage": live.header.stage, "tracks": tracks}

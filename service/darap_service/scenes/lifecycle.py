@@ -10,7 +10,7 @@ import numpy as np
 from darap import InputError, KappaTable, Planner, Scene
 from darap_service import offload
 from darap_service.logs import fields, log
-from darap_service.problems import Problem, no_scene
+from darap_service.problems import Problem, finished, no_scene
 from darap_service.scenes import views
 from darap_service.scenes.admission import Admission
 from darap_service.scenes.directory import Directory
@@ -58,9 +58,11 @@ class Lifecycle:
                 return None
             raise
         # A sensor that restarts posts its first spec again, though an operator has changed it.
-        if origin not in (live.header.origin, await offload.run(True, _fingerprint, live.scene)):
-            raise Problem(409, "exists", f"the scene {name} exists with another spec", field="id")
-        return live
+        if origin == live.header.origin or origin == await offload.run(
+            True, _fingerprint, live.scene
+        ):
+            return live
+        raise Problem(409, "exists", f"the scene {name} exists with another spec", field="id")
 
     async def change(self, name: str, changes: Any) -> Live:
         if not isinstance(changes, dict) or not all(isinstance(key, str) for key in changes):
@@ -144,8 +146,7 @@ def _opened(
 def _changed(live: Live, changes: dict[str, Any]) -> Scene:
     before, stage = live.scene, live.header.stage
     if live.header.finished:
-        detail = f"the scene finished at stage {stage}"
-        raise Problem(409, "finished", detail, expected_stage=None)
+        raise finished(stage)
     scene = before.changed(**changes)
     for field in _FIXED:
         if getattr(scene, field) != getattr(before, field):

@@ -43,8 +43,13 @@ class Live:
         return self.demands.work > HEAVY_WORK
 
 
+def entry_id(header: Header, back: int = 0) -> bytes:
+    """Of the header's last feed entry, or of one that many before it."""
+    return b"%d-%d" % (header.stage, header.sequence - back)
+
+
 def entry(header: Header, kind: bytes, back: int = 0) -> Entry:
-    return Entry(b"%d-%d" % (header.stage, header.sequence - back), kind, b"")
+    return Entry(entry_id(header, back), kind, b"")
 
 
 def contended() -> Exception:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from darap import Scene
+from darap.arrays import Records
 from darap.kappa import library
+from darap.kernels.layout import EFFORT
 from darap.spec import Grid
 from darap.tracks import describe
 from darap_service.scenes.live import Live
@@ -77,7 +79,7 @@ def plan(live: Live, sparse: bool) -> Document | None:
         "budget": state.budget,
         "unspent": state.unspent,
     }
-    effort = state.cells[3]
+    effort = state.cells[EFFORT]
     if sparse:
         cells = np.flatnonzero(effort)
         document["dwells"] = {"cell": cells, "effort": effort[cells]}
@@ -110,18 +112,17 @@ def result(live: Live, sparse: bool) -> Document:
     return document
 
 
-def tracks(grid: Grid, header: Header) -> list[Document]:
-    records = header.track_records()
+def tracks(grid: Grid, records: Records) -> list[Document]:
     pairs = zip(describe(grid, records), records["unseen"].tolist(), strict=True)
     return [track | {"unseen": unseen} for track, unseen in pairs]
 
 
 def stage_report(grid: Grid, header: Header) -> Document:
     """What the feed says of a stage. `kappa` and `budget` are those of the plan that follows it."""
-    every = tracks(grid, header)
+    records, listed = header.track_records(), header.listed
     return {
-        **_outcome(header, describe(grid, header.track_records()[: header.listed])),
-        "coasting": every[header.listed :],
+        **_outcome(header, describe(grid, records[:listed])),
+        "coasting": tracks(grid, records[listed:]),
         "time": header.time,
         "quiet_after": quiet_after(header),
         "kappa": None if header.finished else header.kappa,
