@@ -38,8 +38,11 @@ class Directory:
 
     async def _checked(self, name: str, generation: str) -> dict[str, Any] | None:
         found = await self.summary(name, generation)
-        if found is None:
-            await self._catalogue.release(name, generation, forced=False)
+        # Only a look after the claim has settled proves it gone: it may have been written since.
+        if found is None and await self._catalogue.settled(name, generation):
+            found = await self.summary(name, generation)
+            if found is None:
+                await self._catalogue.release(name, generation, forced=False)
         return found
 
     async def page(self, after: str, limit: int, only: frozenset[str] | None) -> dict[str, Any]:

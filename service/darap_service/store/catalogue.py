@@ -28,6 +28,10 @@ class Catalogue:
     async def confirm(self, name: str, generation: str, size: int) -> None:
         await self._redis.run(scripts.CLAIM, _KEYS, f"{name} {generation}", size, 0, 0, 0)
 
+    async def settled(self, name: str, generation: str) -> bool:
+        """Whether the claim's scene is no longer on its way: it was written, or never will be."""
+        return bool(await self._redis.run(scripts.SETTLED, _KEYS, f"{name} {generation}"))
+
     async def release(self, name: str, generation: str, *, forced: bool) -> None:
         """Unless forced, a claim whose scene may still be on its way is kept."""
         await self._redis.run(scripts.RELEASE, _KEYS, f"{name} {generation}", int(forced))

@@ -78,6 +78,11 @@ redis.call('ZADD', entries, 0, entry)
 return ''
 """)
 
+SETTLED = Script("""
+local deadline = string.match(redis.call('HGET', KEYS[2], ARGV[1]) or '0 0', ' (%d+)')
+return tonumber(deadline) <= tonumber(redis.call('TIME')[1]) and 1 or 0
+""")
+
 RELEASE = Script("""
 local entries, claims, entry, forced = KEYS[1], KEYS[2], ARGV[1], ARGV[2] == '1'
 local bytes, deadline = string.match(redis.call('HGET', claims, entry) or '0 0', '(%d+) (%d+)')
