@@ -4,13 +4,10 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
-import redis
-
 from darap.simulation.radar import Outages
+from tests.faults.cluster import QUICK_SYNC, SlotMove, ask, cluster
 from tests.loops import Loop, scene
-from tests.servers import Redis, Service, free_port, until
-
-QUICK_SYNC = ("--repl-diskless-sync-delay", 0)
+from tests.servers import Redis, Service, until
 
 
 def watch_to_the_end(client, name):
@@ -50,7 +47,10 @@ def traffic(services, names):
             until(lambda loop=loop, goal=goal, job=job: job.done() or loop.state.stage > goal, 90)
             assert not job.done(), job.exception()
 
-    with ThreadPoolExecutor(2 * len(loops)) as pool:
+    with ExitStack() as stack:
+        pool = ThreadPoolExecutor(2 * len(loops))
+        # After a failure the watchers end only with the services, so nobody may wait for them.
+        stack.callback(pool.shutdown, wait=False)
         sensing = [pool.submit(sense, loop) for loop in loops]
         watching = [
             pool.submit(watch_to_the_end, services[1 - i % 2].client, n)
@@ -62,74 +62,24 @@ def traffic(services, names):
             progress()
         finally:
             stop.set()
-            for job, name in zip(sensing, names, strict=True):
-                job.exception()
-                services[0].client.change_scene(name, {"tracking": {"coast": 31}})
         for loop, sensor, watcher in zip(loops, sensing, watching, strict=True):
             sensor.result()
+            services[0].client.change_scene(loop.sensor.id, {"tracking": {"coast": 31}})
             loop.assert_matches_twin(services[1].client)
             assert watcher.result(60) == loop.state.stage
 
 
-def ask(node, *command):
-    return node.client.execute_command("CLUSTER", *command)
-
-
-def form_cluster(nodes, buses):
-    identities = [ask(node, "MYID") for node in nodes]
-    for index, node in enumerate(nodes[:3]):
-        ask(node, "ADDSLOTSRANGE", index * 5462, min(index * 5462 + 5461, 16383))
-    for index, node in enumerate(nodes):
-        ask(node, "SET-CONFIG-EPOCH", index + 1)
-    for node, bus in zip(nodes[1:], buses[1:], strict=True):
-        ask(nodes[0], "MEET", "127.0.0.1", node.port, bus)
-    for node, primary in zip(nodes[3:], identities, strict=False):
-        until(
-            lambda node=node, primary=primary: ask(node, "REPLICATE", primary),
-            errors=[redis.ResponseError],
-        )
-    for node in nodes:
-        until(
-            lambda node=node: (
-                b"cluster_state:ok" in ask(node, "INFO") and ask(node, "NODES").count(b"slave") == 3
-            )
-        )
-    for node in nodes[3:]:
-        until(lambda node=node: node.client.info("replication").get("master_link_status") == "up")
-    return identities
-
-
 def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
-    buses = [free_port() for _ in range(6)]
-    flags = (
-        "--cluster-enabled",
-        "yes",
-        "--cluster-node-timeout",
-        1500,
-        "--cluster-replica-validity-factor",
-        0,
-    )
     with ExitStack() as stack:
-        nodes = [
-            stack.enter_context(Redis(*flags, *QUICK_SYNC, "--cluster-port", bus)) for bus in buses
-        ]
-        identities = form_cluster(nodes, buses)
-        url = "redis+cluster://" + ",".join(f"127.0.0.1:{node.port}" for node in nodes[:2])
+        nodes, url = stack.enter_context(cluster(primaries=3, replicas=3))
         services = [stack.enter_context(Service(redis_url=url)) for _ in range(2)]
         slots = {f"s{index}": ask(nodes[0], "KEYSLOT", f"s{index}") for index in range(40)}
         names = [next(n for n in slots if slots[n] // 5462 == shard) for shard in range(3)]
         with traffic(services, names) as progress:
             slot, (source, target) = slots[names[0]], nodes[:2]
-            ask(target, "SETSLOT", slot, "IMPORTING", identities[0])
-            ask(source, "SETSLOT", slot, "MIGRATING", identities[1])
-            while keys := ask(
-                source, "GETKEYSINSLOT", slot, 1
-            ):  # one by one: the scene is split a while
-                source.client.execute_command(
-                    "MIGRATE", "127.0.0.1", target.port, keys[0], 0, 5000, "REPLACE"
-                )
-            for node in (target, source, nodes[2]):
-                ask(node, "SETSLOT", slot, "NODE", identities[1])
+            move = SlotMove(slot, source, target, nodes[2])
+            move.begin()
+            move.finish()
             progress()
             assert ask(target, "COUNTKEYSINSLOT", slot) >= 3
             target.kill()

@@ -1,4 +1,8 @@
-"""The Lua that makes each change to a scene atomic. Running one twice does no harm."""
+"""The Lua that makes each change to a scene atomic. Running one twice does no harm.
+
+No script may name a key again after removing it: while the key's slot is moving, a cluster takes
+an absent key for one that has left, and stops the script there without undoing its writes.
+"""
 
 from darap_service.store.connection import Script
 
@@ -19,14 +23,13 @@ if chunks > 0 and redis.call('HLEN', staged) ~= chunks + 1 then return 0 end
 -- can fail (a key of the wrong type) fails before the state is touched.
 if expected == '' then
   redis.call('SET', spec, new_spec)
-  redis.call('UNLINK', state, feed)
+  redis.call('UNLINK', state, feed) -- leftovers of damage; a moving slot takes no new scene
 end
 for i = 9, #ARGV, 3 do
   local record = ARGV[i + 2] == '' and header or ARGV[i + 2]
   redis.call('XADD', feed, 'MAXLEN', history, ARGV[i], ARGV[i + 1], record)
 end
 if chunks > 0 then
-  redis.call('UNLINK', state)
   redis.call('RENAME', staged, state)
   redis.call('PERSIST', state)
 end
