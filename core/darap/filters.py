@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from darap.arrays import Floats
+from darap.arrays import Floats, Integers
 from darap.kernels import layout as at
 from darap.kernels.filtering import filter_stage
 from darap.kernels.jit import load
@@ -24,7 +25,7 @@ _TILE_SIDES = {
     "cellwise": {1: (2048,), 2: (32, 1028), 3: (16, 16, 132)},
 }
 # Cells × components that take about a quarter of a millisecond. Less is not worth waking a thread.
-_PART_WORK, _MOST_PARTS = 90_000, 16
+_THREAD_WORK = 30_000
 
 
 def three_axes(values: Sequence[Any], filler: int) -> list[int]:
@@ -99,7 +100,7 @@ class Filter:
         self._idle: list[Floats] = []
         work = grid.cells * (len(moves) if scene.filter == "joint" else 1)
         work *= 2 if model.measurement == "power" else 1
-        self._parts = min(max(work // _PART_WORK, 1), _MOST_PARTS) if threaded else 1
+        self._threads = max(work // _THREAD_WORK, 1) if threaded else 1
 
     def prior(self, runs: int = 1) -> Floats:
         belief = np.empty((3, runs, self._cells), np.float32)
@@ -115,22 +116,24 @@ class Filter:
 
         The arrays are `filter_stage`'s belief, values, effort, posterior and prospects.
         """
-        if self._parts == 1:
-            self._advance_part(0, stage, arrays)
+        tally = np.zeros(2, np.int64)
+        if self._threads == 1:
+            self._take_tiles(stage, arrays, tally, False)
         else:
-            share_out(lambda part: self._advance_part(part, stage, arrays), self._parts)
+            share_out(partial(self._take_tiles, stage, arrays, tally), self._threads)
 
-    def _advance_part(self, part: int, stage: int, arrays: Any) -> None:
+    def _take_tiles(self, stage: int, arrays: Any, tally: Integers, waits: bool) -> bool:
         try:
             work = self._idle.pop()
         except IndexError:
             work = _aligned_zeros(self._tiling.rows, self._tiling.width)
         belief, values, effort, posterior, prospects = arrays
-        filter_stage(
+        finished = filter_stage(
             self._setup, self._offsets, self._noise, work, stage,
-            belief, values, effort, posterior, prospects, part, self._parts,
+            belief, values, effort, posterior, prospects, tally, waits,
         )  # fmt: skip
         self._idle.append(work)
+        return finished
 
 
 def _aligned_zeros(rows: int, width: int) -> Floats:

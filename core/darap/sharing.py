@@ -1,4 +1,4 @@
-"""Share the parts of one large stage among a few threads."""
+"""Share one large stage among a few threads."""
 
 import os
 from collections.abc import Callable
@@ -15,18 +15,16 @@ _HELPERS = min(cores(), 4) - 1
 _pool = ThreadPoolExecutor(max(_HELPERS, 1), "darap-tiles")
 
 
-def share_out(do: Callable[[int], None], parts: int) -> None:
-    """Call `do` once for each part. The caller works too, and waits for no helper to wake up."""
-    waiting = iter(range(parts))
+def share_out(work: Callable[[bool], bool], threads: int) -> None:
+    """Call `work` here, and on helpers as they wake up. Each call takes what is still left to do.
 
-    def work() -> None:
-        for part in waiting:
-            do(part)
-
-    helpers = [_pool.submit(work) for _ in range(min(_HELPERS, parts - 1))]
+    Its argument is true for the caller, which it tells whether the helpers have finished too.
+    """
+    helpers = [_pool.submit(work, False) for _ in range(min(_HELPERS, threads - 1))]
+    finished = False
     try:
-        work()
+        finished = work(True)
     finally:
         for helper in helpers:
-            if not helper.cancel():
+            if not helper.cancel() and not finished:
                 helper.result()

@@ -15,6 +15,7 @@ def update_cellwise(
     setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool
 ) -> None:
     """Write the AFTER rows. Both filters come here for stage 1 and for a missing stage."""
+    power, floor = setup.power > 0, setup.floor
     for cell in span(setup, int(moved)):
         if moved:
             p, mean, variance = predict(setup, offsets, work, at.BEFORE, cell)
@@ -22,8 +23,8 @@ def update_cellwise(
             p, mean, variance = read_belief(work, at.BEFORE, cell)
         if measured:
             value, gain = read(work, at.RETURN, cell), read(work, at.GAIN, cell)
-            fit, factor, mean, variance = measure(setup, value, gain, mean, variance)
-            evidence = clip(surprise(setup, value) + fit, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
+            fit, factor, mean, variance = measure(power, value, gain, mean, variance, floor)
+            evidence = clip(surprise(power, value) + fit, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
             occupied = p * factor * exp(evidence)
             p = occupied / (occupied + (1 - p))
         write_posterior(work, cell, (p, mean, variance))

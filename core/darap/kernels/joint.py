@@ -29,7 +29,7 @@ def _row(component: int, part: int) -> int:
 
 @inline
 def _updated(
-    setup: Setup, offsets: Integers, work: Floats, cell: int, k: int
+    setup: Setup, offsets: Integers, work: Floats, cell: int, k: int, power: bool
 ) -> tuple[Lanes, Measured]:
     """Component k's weight before the return, and what the return says of it."""
     if k < len(offsets):
@@ -37,11 +37,11 @@ def _updated(
     else:
         prior, mean, variance = newborn(setup)
     value, gain = read(work, at.RETURN, cell), read(work, at.GAIN, cell)
-    return prior, measure(setup, value, gain, mean, variance)
+    return prior, measure(power, value, gain, mean, variance, setup.floor)
 
 
-@loop
-def _weigh(setup: Setup, offsets: Integers, work: Floats) -> None:
+@inline
+def _weigh(setup: Setup, offsets: Integers, work: Floats, power: bool) -> None:
     """Give every component the weight w = a · L.
 
     The evidence is capped per cell, not per component, so that even an overwhelming return still
@@ -50,14 +50,14 @@ def _weigh(setup: Setup, offsets: Integers, work: Floats) -> None:
     for cell in span(setup, 1):
         best = spread(NO_FIT)
         for k in range(len(offsets) + 1):
-            prior, (fit, factor, mean, variance) = _updated(setup, offsets, work, cell, k)
+            prior, (fit, factor, mean, variance) = _updated(setup, offsets, work, cell, k, power)
             best = larger(best, where(prior > 0, fit, NO_FIT))
             write(work, _row(k, at.UPDATED_MEAN), NOTEPAD, fit)
             write(work, _row(k, at.UPDATED_VARIANCE), NOTEPAD, prior * factor)
-            if setup.power:  # a Kalman update is cheaper to redo than to keep; a quadrature is not
+            if power:  # a Kalman update is cheaper to redo than to keep; a quadrature is not
                 write(work, _row(k, at.UPDATED_MEAN), cell, mean)
                 write(work, _row(k, at.UPDATED_VARIANCE), cell, variance)
-        evidence = surprise(setup, read(work, at.RETURN, cell)) + best
+        evidence = surprise(power, read(work, at.RETURN, cell)) + best
         evidence = clip(evidence, at.LEAST_EVIDENCE, at.MOST_EVIDENCE)
         on_grid = read(work, at.SHARE, cell) > 0
         for k in range(len(offsets) + 1):
@@ -86,7 +86,7 @@ def _exchange(
         write(work, _row(k, at.MESSAGE), place, read(work, _row(k, at.WEIGHT), place) / others)
 
 
-@loop
+@inline
 def _propagate(setup: Setup, offsets: Integers, work: Floats) -> None:
     for turn in range(ROUNDS):
         for cell in span(setup, 2 * turn + 2):
@@ -99,8 +99,8 @@ def _propagate(setup: Setup, offsets: Integers, work: Floats) -> None:
                 _exchange(offsets, work, cell, unexplained, 0, at.MESSAGE)
 
 
-@loop
-def _combine(setup: Setup, offsets: Integers, work: Floats) -> None:
+@inline
+def _combine(setup: Setup, offsets: Integers, work: Floats, power: bool) -> None:
     """The posterior: its odds are the sum of the messages, its moments those of their mixture."""
     births = len(offsets)
     for cell in span(setup, DEPTH):
@@ -110,10 +110,10 @@ def _combine(setup: Setup, offsets: Integers, work: Floats) -> None:
         for k in range(births):
             odds += read(work, _row(k, at.MESSAGE), cell)
         per_odds, mean, variance = 1 / odds, spread(0), spread(0)
-        kept = cell if setup.power else NOTEPAD
+        kept = cell if power else NOTEPAD
         for k in range(births + 1):
-            if not setup.power:
-                measured = _updated(setup, offsets, work, cell, k)[1]
+            if not power:
+                measured = _updated(setup, offsets, work, cell, k, power)[1]
                 write(work, _row(k, at.UPDATED_MEAN), kept, measured[2])
                 write(work, _row(k, at.UPDATED_VARIANCE), kept, measured[3])
             share = read(work, _row(k, at.MESSAGE), cell) * per_odds
@@ -126,8 +126,22 @@ def _combine(setup: Setup, offsets: Integers, work: Floats) -> None:
 
 
 @inline
-def update_joint(setup: Setup, offsets: Integers, work: Floats) -> None:
-    """Write the AFTER rows from the last stage's posterior and this stage's returns."""
-    _weigh(setup, offsets, work)
+def _update(setup: Setup, offsets: Integers, work: Floats, power: bool) -> None:
+    _weigh(setup, offsets, work, power)
     _propagate(setup, offsets, work)
-    _combine(setup, offsets, work)
+    _combine(setup, offsets, work, power)
+
+
+@loop
+def update_joint(setup: Setup, offsets: Integers, work: Floats) -> None:
+    """Write the AFTER rows from the last stage's posterior and this stage's returns.
+
+    Each call is compiled apart, with its constants: without the other model's code the loops keep
+    their values in registers, and for a line's three moves they unroll.
+    """
+    if setup.power:
+        _update(setup, offsets, work, True)
+    elif len(offsets) == 3:
+        _update(setup, offsets[:3], work, False)
+    else:
+        _update(setup, offsets, work, False)

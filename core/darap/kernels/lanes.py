@@ -140,6 +140,10 @@ def _bits(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
 
 
+def _count(builder: Any, flags: Any) -> Any:
+    return builder.ctpop(_bits(builder, flags))
+
+
 spread = _operation("spread", _same, lambda b, x: x, 1)
 larger = _operation("larger", _same, _larger, 2)
 smaller = _operation("smaller", _same, _smaller, 2)
@@ -158,6 +162,7 @@ narrow = _operation(
 as_exponent = _operation("as_exponent", _same, _exponent, 1)
 # Flags as one whole number, lane 0 lowest.
 bits = _operation("bits", lambda _: types.int64, _bits, 1)
+count_of = _operation("count_of", lambda _: types.int64, _count, 1)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:

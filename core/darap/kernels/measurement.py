@@ -10,7 +10,6 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from darap.kernels.jit import inline
 from darap.kernels.lanes import Lanes, as_exponent, larger, spread, sqrt
-from darap.kernels.layout import Setup
 
 Measured = tuple[Lanes, Lanes, Lanes, Lanes]
 
@@ -35,9 +34,9 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inline
-def surprise(setup: Setup, value: Lanes) -> Lanes:
+def surprise(power: bool, value: Lanes) -> Lanes:
     """-log of the return's likelihood in an empty cell, less a constant."""
-    return value if setup.power else 0.5 * value * value
+    return value if power else 0.5 * value * value
 
 
 @inline
@@ -78,7 +77,9 @@ def _power(value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes, floor: float
 
 
 @inline
-def measure(setup: Setup, value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes) -> Measured:
-    if setup.power:
-        return _power(value, gain, mean, variance, setup.floor)
-    return _amplitude(value, gain, mean, variance, setup.floor)
+def measure(
+    power: bool, value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes, floor: float
+) -> Measured:
+    if power:
+        return _power(value, gain, mean, variance, floor)
+    return _amplitude(value, gain, mean, variance, floor)
