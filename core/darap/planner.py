@@ -15,6 +15,7 @@ from darap.kappa.online import OnlineRollout
 from darap.kappa.schedule import Schedule
 from darap.kappa.table import KappaTable
 from darap.kernels.layout import EFFORT, PROBABILITY
+from darap.recycling import StateMemory
 from darap.spec import Scene
 from darap.state import State
 from darap.tracks import NO_TRACKS, Tracker, describe
@@ -40,6 +41,7 @@ class Planner:
         self._tracker = Tracker(scene)
         online = scene.policy.kind == "online_rollout"
         self._rollout = OnlineRollout(scene) if online else None
+        self._memory = StateMemory(self._cells)
         self._idle: list[tuple[Floats, Records]] = []
 
     @property
@@ -50,7 +52,7 @@ class Planner:
     def start(self) -> State:
         """The state before any frame: the prior, and the plan for stage 1."""
         prospects, _ = self._scratch()
-        cells = np.empty((4, self._cells), np.float32)
+        cells = self._memory.take()
         self._filter.advance(0, self._filter.prior(), NOTHING, NOTHING, cells, prospects)
         kappa, level, unspent = self._plan(1, cells, prospects, self._budget, 0.0, None)
         expected = float(cells[PROBABILITY].sum(dtype=np.float64))
@@ -92,9 +94,9 @@ class Planner:
         else:
             self._check_jump(awaited, stage, effort is None and len(values) > 0)
             for skipped in range(awaited, stage):
-                belief, before = np.empty_like(belief), belief
+                belief, before = self._memory.take(), belief
                 self._filter.advance(skipped, before, NOTHING, NOTHING, belief, prospects)
-        cells = np.empty((4, self._cells), np.float32)
+        cells = self._memory.take()
         self._filter.advance(stage, belief, values, spent, cells, prospects)
         tracks, next_track, detections, expected = self._tracker.follow(
             cells, values, spent, state.tracks, state.next_track, stage - state.stage, heap

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import darap
-from darap import InputError, Planner, Scene
+from darap import InputError, Planner, Scene, sharing
 from darap.kernels import allocation, filtering, screening, tracks
 from darap.simulation.radar import Outages
 from tests.loops import scene, states
@@ -209,3 +209,28 @@ def test_the_public_surface_is_the_documented_one():
         "bounds",
     ]
     assert darap.__all__ == names
+
+
+def test_a_large_state_s_memory_is_used_again_only_once_nothing_refers_to_it():
+    planner = Planner(scene([600_000]))
+    state = planner.start()
+    first, kept = state.cells.ctypes.data, state.plan.effort[5:]
+    expected, places = kept.copy(), set()
+    for _ in range(6):
+        state = planner.step(state, np.ones(600_000))
+        places.add(state.cells.ctypes.data)
+    assert np.array_equal(kept, expected)
+    assert (first in places, len(places)) == (False, 2)
+    state = planner.step(state, None)
+    del kept
+    assert planner.step(state, None).cells.ctypes.data == first
+
+
+@pytest.mark.parametrize("shape", [[200_000], [300, 500]])
+def test_threads_that_share_a_grid_leave_no_trace(shape, monkeypatch):
+    spec = scene(shape)
+    with ThreadPoolExecutor(4) as pool:  # they also compete for the helpers
+        shared = list(pool.map(lambda _: list(states(spec, 6))[-1][0], range(4)))
+    monkeypatch.setattr(sharing, "_HELPERS", 0)
+    *_, (alone, _, _) = states(spec, 6)
+    assert all(np.array_equal(state.cells, alone.cells) for state in shared)

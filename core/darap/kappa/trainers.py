@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from darap.arrays import Doubles
+from darap.arrays import Doubles, Floats
 from darap.kappa.rollout import rollout_cost
 from darap.simulation.ensemble import Course, Mapper, Runs, batch_sizes
 from darap.simulation.radar import TRAINING
@@ -39,13 +39,24 @@ class Population:
             Batch(Runs(scene, count), Course(scene, count, seed, (TRAINING, index)))
             for index, count in enumerate(batch_sizes(scene, runs))
         ]
+        self._myopic: dict[Runs, Floats] = {}
 
     def advance(self, kappa: float) -> None:
-        self.parallel(lambda b: b.runs.observe(*b.course.pop(), b.runs.plan(kappa)), self.batches)
+        def observe(batch: Batch) -> None:
+            runs = batch.runs
+            if (effort := self._myopic.pop(runs, None)) is None:
+                effort = runs.plan(kappa)
+            else:  # training has no constraints, so mixing is all that is left to do
+                effort *= 1 - kappa
+                effort += kappa * runs.budget / runs.scene.grid.cells
+            runs.observe(*batch.course.pop(), effort)
+
+        self.parallel(observe, self.batches)
 
     def cost_curve(self) -> Callable[[float], float]:
         """The coming stage's M, summed over the runs, as a function of κ."""
         plans = self.parallel(lambda batch: (batch.runs, batch.runs.plan(0.0)), self.batches)
+        self._myopic = dict(plans)
         return lambda kappa: float(sum(self.parallel(lambda p: p[0].cost(p[1], kappa), plans)))
 
     def schedule(self, stages: int, choose: Callable[[], float]) -> list[float]:
@@ -58,22 +69,22 @@ class Population:
 
 def myopic_plus(population: Population, stages: int, tolerance: float = TOLERANCE) -> list[float]:
     """Stage by stage, the largest κ that costs at most 1 + ρ times the least."""
-
-    last = _STEPS // 2
+    found: list[int] = []
 
     def choose() -> float:
-        nonlocal last
         cost = population.cost_curve()
         allowed = (1 + tolerance) * cost(0.0)
-        last = _last_within(lambda step: cost(step / _STEPS) <= allowed, last)
-        return last / _STEPS
+        trend = 2 * found[-1] - found[-2] if len(found) > 1 else sum(found) or _STEPS // 2
+        guess = min(max(trend, 1), _STEPS)
+        found.append(_last_within(lambda step: cost(step / _STEPS) <= allowed, guess))
+        return found[-1] / _STEPS
 
     return population.schedule(stages, choose)
 
 
 def _last_within(within: Callable[[int], bool], guess: int) -> int:
-    """M is convex in κ and least at 0, so bisect: from a guess outwards, as κ moves little."""
-    low, high, stride = 0, _STEPS + 1, 2
+    """M is convex in κ and least at 0, so bisect: from a guess outwards, as κ moves evenly."""
+    low, high, stride = 0, _STEPS + 1, 1
     while low < guess < high:
         if within(guess):
             low, guess = guess, guess + stride

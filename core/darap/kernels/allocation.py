@@ -20,6 +20,8 @@ Level = tuple[float, float, float]
 _TOLERANCE = 1e-6
 # An overspend by this share of the budget is finer than the plan's float32.
 _NEGLIGIBLE = 5e-8
+# Newton's error is about its last step squared. So after a step this small, pouring is the check.
+_PROMISING = 2e-4
 
 
 @inline
@@ -39,8 +41,8 @@ def _active_sums(merit: Floats, held: Floats, level: float) -> tuple[float, floa
 
 
 @loop
-def water_level(merit: Floats, held: Floats, budget: float, guess: float) -> float:
-    """The level that spends the budget, exactly and without a sort.
+def _water_level(merit: Floats, held: Floats, budget: float, guess: float, close: float) -> float:
+    """The level that spends the budget, without a sort. A step under the share `close` ends it.
 
     Spending is convex and piecewise linear in the level. So from any guess one Newton step lands at
     or above the answer, and each further step only drops cells, until none is left to drop.
@@ -54,7 +56,7 @@ def water_level(merit: Floats, held: Floats, budget: float, guess: float) -> flo
         lower = (budget + helds) / merits
         if not lower < level:
             return level
-        if (level - lower) * merits < _NEGLIGIBLE * budget:
+        if (level - lower) * merits < close * budget:
             return lower
         level = lower
 
@@ -77,8 +79,11 @@ def _fill_run(
 ) -> float:
     even = budget / len(effort)
     if kappa < 1 and budget > 0:
-        level = water_level(merit, held, budget, level)
-        poured = _pour(merit, held, level, 1 - kappa, kappa * even, effort)
+        for close in (_PROMISING, _NEGLIGIBLE):
+            level = _water_level(merit, held, budget, level, close)
+            poured = _pour(merit, held, level, 1 - kappa, kappa * even, effort)
+            if poured - budget < _NEGLIGIBLE * budget:
+                break
         if poured > 0:
             if abs(poured - budget) > _TOLERANCE * budget:  # `held` dwarfs the budget
                 _pour(merit, held, level, (1 - kappa) * budget / poured, kappa * even, effort)

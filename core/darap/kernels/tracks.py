@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from darap.arrays import Floats, Integers, Records
 from darap.kernels.detections import RULES, TRACK, Rules, Track, find_candidates, separation
 from darap.kernels.jit import WHOLE, allocating, entry, loop, reads, writes
+from darap.kernels.lanes import WIDTH, bits, get, larger, widen
 
 
 @loop
@@ -32,6 +34,21 @@ def _gate(rules: Rules, stages: int) -> float:
     return float(rules.reach * moves + rules.extent - 1)
 
 
+@loop
+def _within(places: Floats, here: float, gate: float, ring: float, found: Integers) -> int:
+    """List the places that are inside the gate. One axis rules out nearly all, and cheaply."""
+    count = 0
+    for i in range(0, len(places), WIDTH):
+        gap = widen(get(places, i, len(places) - i)) - here
+        apart = larger(gap, 0 - gap)
+        inside = bits(gate >= apart) | bits(apart >= ring - gate)
+        while inside and i + trailing_zeros(inside) < len(places):
+            found[count] = i + trailing_zeros(inside)
+            count += 1
+            inside &= inside - 1
+    return count
+
+
 @allocating
 def _associate(rules: Rules, tracks: Records, candidates: Records, elapsed: int) -> Integers:
     """For each candidate its track, or -1: the cheapest pair first, and so on.
@@ -42,6 +59,7 @@ def _associate(rules: Rules, tracks: Records, candidates: Records, elapsed: int)
     suitor = np.empty(len(candidates), np.int64)
     offer = np.empty(len(candidates), np.float64)
     choice = np.zeros(len(tracks), np.int64)  # -1 once a track is settled
+    nearby = np.empty(len(candidates), np.int64)
     last = np.empty(len(candidates), np.float32)
     for c in range(len(candidates)):
         last[c] = candidates[c].position[2]
@@ -55,9 +73,9 @@ def _associate(rules: Rules, tracks: Records, candidates: Records, elapsed: int)
             track, cheapest = tracks[t], math.inf
             gate, here = _gate(rules, track.unseen + elapsed), track.position[2]
             choice[t] = -1
-            for c in range(len(candidates)):
-                apart = abs(last[c] - here)  # one axis rules out nearly all, and cheaply
-                if gate < apart < ring - gate or owner[c] >= 0:
+            for n in range(_within(last, here, gate, ring, nearby)):
+                c = nearby[n]
+                if owner[c] >= 0:
                     continue
                 there = candidates[c].position
                 if (

@@ -34,9 +34,11 @@ def batch_sizes(scene: Scene, runs: int) -> list[int]:
 @contextmanager
 def threads(count: int | None = None) -> Iterator[Mapper]:
     """An ordered parallel map. Threads suffice, since kernels and generators release the GIL."""
-    pool = ThreadPoolExecutor(count or cores())
+    count = count or cores()
+    pool = ThreadPoolExecutor(count)
+    mapper = pool.map if count > 1 else map  # handing over to a lone thread only costs time
     try:
-        yield lambda function, items: list(pool.map(function, items))
+        yield lambda function, items: list(mapper(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
 

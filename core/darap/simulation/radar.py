@@ -52,7 +52,9 @@ def draw_noise(scene: Scene, random: np.random.Generator, runs: int = 1) -> Floa
     if scene.model.measurement == "power":
         return np.abs(np.log(uniform[:count]), dtype=np.float32)
     radius, angle = uniform.reshape(2, -1)
-    np.sqrt(-2 * np.log(radius), out=radius)
+    np.log(radius, out=radius)
+    radius *= -2
+    np.sqrt(radius, out=radius)
     angle *= 2 * np.pi
     normal: Floats = np.empty_like(uniform).reshape(2, -1)
     np.cos(angle, out=normal[0])
