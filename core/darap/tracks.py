@@ -1,6 +1,7 @@
 """Detections, and the tracks that give them lasting identities."""
 
 import math
+import struct
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from darap.kernels.tracks import follow_tracks
 from darap.spec import Grid, Scene
 
 NO_TRACKS: Records = np.empty(0, TRACK)
-_DESCRIBED = TRACK[["track", "cell", "probability", "amplitude", "variance", "confirmed"]]
+# TRACK without its counters. NumPy takes several times as long to turn records into numbers.
+_DESCRIBED = struct.Struct("<q3di3f12xi")
 
 
 class Tracker:
@@ -54,20 +56,22 @@ class Tracker:
 def describe(grid: Grid, tracks: Records) -> list[dict[str, Any]]:
     """Tracks as plain data, with positions in the grid's units."""
     skip = 3 - len(grid.shape)
-    positions = tracks["position"][:, skip:]
-    if grid.axes is not None:
-        positions = grid.in_units(positions)
-    return [
+    described = [
         {
             "cell": cell,
             "track": number,
             "probability": probability,
             "amplitude": amplitude,
             "amplitude_std": math.sqrt(variance),
-            "position": position,
+            "position": [x, y, z][skip:],
             "confirmed": confirmed != 0,
         }
-        for (number, cell, probability, amplitude, variance, confirmed), position in zip(
-            tracks.view(_DESCRIBED).tolist(), positions.tolist(), strict=True
+        for number, x, y, z, cell, probability, amplitude, variance, confirmed in (
+            _DESCRIBED.iter_unpack(tracks.tobytes())
         )
     ]
+    if grid.axes is not None:
+        positions = grid.in_units(tracks["position"][:, skip:]).tolist()
+        for track, position in zip(described, positions, strict=True):
+            track["position"] = position
+    return described

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fastapi import Request, Response
-from starlette.requests import ClientDisconnect, HTTPConnection
+from starlette.requests import HTTPConnection
 
 from darap_service import metrics, offload
 from darap_service.api.access import Action, Grant
@@ -44,19 +44,19 @@ async def read_bytes(request: Request, most: int) -> bytes:
         raise too_large(most)
     if header(request, b"content-encoding") not in ("", "identity"):
         raise Problem(415, "media-type", "a compressed body is not supported")
-    chunks, size = [], 0
-    try:
-        async for chunk in request.stream():
-            size += len(chunk)
-            if size > most:
-                raise too_large(most)
-            if size > request.scope["darap.room"] and size > 2**20:  # small bodies always pass
-                request.scope["darap.room"] += service.body_room.take(2**21)
-            if chunk:
-                chunks.append(chunk)
-    except ClientDisconnect:
-        raise Problem(400, "broken-body", "the connection closed before the body's end") from None
-    return await offload.run(size > 2**22, b"".join, chunks)
+    chunks, size, more = [], 0, True
+    while more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise Problem(400, "broken-body", "the connection closed before the body's end")
+        chunk, more = message.get("body", b""), message.get("more_body", False)
+        size += len(chunk)
+        if size > most:
+            raise too_large(most)
+        if size > request.scope["darap.room"] and size > 2**20:  # small bodies always pass
+            request.scope["darap.room"] += service.body_room.take(2**21)
+        chunks.append(chunk)
+    return chunks[0] if len(chunks) == 1 else await offload.run(size > 2**22, b"".join, chunks)
 
 
 async def read_document(

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-import hiredis
 from redis import exceptions
 from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
@@ -17,8 +16,7 @@ from redis.backoff import NoBackoff
 from darap.errors import InputError
 from darap_service.logs import fields, log, masked
 from darap_service.problems import Problem, damaged
-
-Commands = Sequence[Sequence[Any]]
+from darap_service.store.link import Commands, Link
 
 CONNECTIONS = 16
 _SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
@@ -44,7 +42,7 @@ def _client(url: str, timeout: float) -> Any:
     # The library's own retries are off: `Connection.call` decides what is tried again.
     options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
     if not topology:
-        # Its socket timeout costs a task for each command; `call` has a cheaper one.
+        # It only opens the connections, and `Link` keeps the time.
         return Redis.from_url(url, socket_timeout=None, **options)
     credentials = parts.netloc.rpartition("@")[0]
     name, _, database = parts.path.strip("/").partition("/")
@@ -78,42 +76,50 @@ class Connection:
         self._timeout, self._url = timeout, masked(url)
         self._turns = asyncio.Semaphore(CONNECTIONS)
         self._healthy = True
-        self._single = "+" not in urlsplit(url).scheme
-        self._idle: list[Any] = []
+        self._execute = self._by_library if "+" in urlsplit(url).scheme else self._by_link
+        self._idle: list[Link] = []
 
-    async def _execute(self, commands: Commands) -> Any:
-        if not self._single:
+    async def _by_library(self, commands: Commands, deadline: float) -> Any:
+        async with asyncio.timeout_at(deadline):
             for command in commands:
                 reply = await self._redis.execute_command(*command)
-            return reply
-        # Straight on a connection: the library's pool and wrappers cost more than a small stage.
-        link = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()
-        unread = len(commands)
-        try:
-            if len(commands) == 1:  # packed in C, at the price of a copy that chunks are spared
-                await link.send_packed_command(hiredis.pack_command(tuple(commands[0])))
-            else:
-                await link.send_packed_command([p for c in commands for p in link.pack_command(*c)])
-            for command in commands:
-                unread -= 1
-                reply = await self._redis.parse_response(link, command[0])
-        finally:
-            if unread:  # their replies would be taken for the next command's
-                await link.disconnect(nowait=True)
-            self._idle.append(link)
         return reply
+
+    async def _by_link(self, commands: Commands, deadline: float) -> Any:
+        if self._idle:
+            link = self._idle.pop()
+        else:
+            async with asyncio.timeout_at(deadline):
+                link = await Link.open(self._redis.connection_pool.make_connection())
+        try:
+            reply = await link.send(commands, deadline)
+        finally:
+            if link.unread:
+                await link.close()
+            else:
+                self._idle.append(link)
+        shape = self._redis.response_callbacks.get(commands[-1][0])
+        return shape(reply) if shape else reply
 
     async def call(self, *command: Any) -> Any:
         return await self.call_all([command])
 
     async def call_all(self, commands: Commands) -> Any:
         """In order, without waiting in between where that is possible. Returns the last reply."""
+        deadline = asyncio.get_running_loop().time() + self._timeout
         try:
-            async with asyncio.timeout(self._timeout), self._turns:
-                try:
-                    reply = await self._execute(commands)
-                except exceptions.ConnectionError:  # often only a connection that had gone stale
-                    reply = await self._execute(commands)
+            if self._turns.locked():
+                async with asyncio.timeout_at(deadline):
+                    await self._turns.acquire()
+            else:
+                await self._turns.acquire()
+            try:
+                reply = await self._execute(commands, deadline)
+            except exceptions.ConnectionError:  # often only a connection that had gone stale
+                await self._close_idle()  # and then the others have too
+                reply = await self._execute(commands, deadline)
+            finally:
+                self._turns.release()
         except exceptions.NoScriptError:
             raise
         except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
@@ -155,7 +161,10 @@ class Connection:
         """A write, since a full or read-only server still answers a ping."""
         await self.call("SET", "darap:probe", 1, "PX", 1000)
 
+    async def _close_idle(self) -> None:
+        while self._idle:
+            await self._idle.pop().close()
+
     async def close(self) -> None:
-        for link in self._idle:
-            await link.disconnect()
+        await self._close_idle()
         await self._redis.aclose()

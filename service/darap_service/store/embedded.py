@@ -17,6 +17,7 @@ from urllib.parse import quote
 from darap.errors import InputError
 from darap_service import heap
 from darap_service.logs import fields, log
+from darap_service.store.log_sync import USUAL_PAUSE, LogSync
 
 _LONGEST_SOCKET_PATH = 100
 _STOP_SECONDS = 10
@@ -91,9 +92,11 @@ class EmbeddedServer:
             "save": "",
             "appendonly": "no" if self._persistence == "none" else "yes",
             # Under "everysec" a slow disk makes Redis reply before it has written, and a kill
-            # then loses the frame. So it writes at once, and `_flush_log` does the syncing.
+            # then loses the frame. So it writes at once, and `LogSync` does the syncing.
             "appendfsync": "always" if self._persistence == "always" else "no",
-            "auto-aof-rewrite-min-size": "256mb",
+            # Each rewrite stops the server for some milliseconds; a longer log is slower to replay.
+            "auto-aof-rewrite-min-size": "1gb",
+            "rdbcompression": "no",  # floats do not compress, and trying takes a core
             "loglevel": "warning",
         }
         flags = [word for name, value in options.items() for word in (f"--{name}", str(value))]
@@ -142,7 +145,9 @@ class EmbeddedServer:
         return " ".join(lines[-2:])
 
     def _keep_alive(self) -> None:
-        while not self._stopping.wait(1.0):
+        sync, pause = LogSync(self._folder), USUAL_PAUSE
+        while not self._stopping.wait(pause):
+            pause = USUAL_PAUSE
             try:
                 if self._process.poll() is not None:
                     log.warning(
@@ -150,14 +155,9 @@ class EmbeddedServer:
                     )
                     self._process = self._spawn()
                 elif self._persistence == "second":
-                    self._flush_log()
+                    pause = sync.run()
             except (OSError, InputError) as error:
                 log.error("cannot look after the embedded server", extra=fields(error=str(error)))
-
-    def _flush_log(self) -> None:
-        for path in self._folder.glob("appendonlydir/*.incr.aof"):
-            with suppress(FileNotFoundError), path.open("rb") as file:
-                os.fsync(file.fileno())
 
     def _stop(self) -> None:
         self._process.terminate()

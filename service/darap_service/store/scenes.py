@@ -14,12 +14,17 @@ from typing import NamedTuple
 from darap.arrays import Floats
 from darap_service.problems import Problem, damaged
 from darap_service.store import scripts
-from darap_service.store.connection import Commands, Connection, Hung
+from darap_service.store.connection import Connection, Hung
+from darap_service.store.link import Commands
 from darap_service.store.records import raw
 
 # Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
-CHUNK_BYTES = 2**18
-_CHUNKS_AT_ONCE = 8
+_CHUNK_BYTES = 2**18
+# A state up to this size is written too quickly for that to matter, and quicker in one chunk.
+_MOST_IN_ONE_CHUNK = 2**20
+_COMMANDS_AT_ONCE = 4
+# Lua copies and hashes its arguments, with the server standing still.
+_MOST_THROUGH_LUA = 2**17
 _STAGING_SECONDS, _TRUTH_SECONDS, _TRUTH_SLOTS = 30, 600, 32
 ABSENT = b""
 
@@ -39,6 +44,11 @@ class Stored(NamedTuple):
 
 def _key(name: str, part: str) -> str:
     return f"darap:{{{name}}}:{part}"
+
+
+def _chunks(data: memoryview) -> list[memoryview]:
+    size = _CHUNK_BYTES if len(data) > _MOST_IN_ONE_CHUNK else len(data)
+    return [data[start : start + size] for start in range(0, len(data), size)]
 
 
 class SceneStore:
@@ -85,16 +95,17 @@ class SceneStore:
         """
         version = f"{self._writer}{next(self._commits):x}"
         keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
-        data, chunks = b"" if cells is None else raw(cells), 0
+        data = b"" if cells is None else raw(cells)
+        chunks: list[memoryview] = []
         done = False
         unsent: Commands = ()
         try:
-            if len(data) > CHUNK_BYTES:  # Lua would copy it, with the server standing still
+            if len(data) > _MOST_THROUGH_LUA:
                 keys.append(_key(name, f"staged:{version}"))
-                chunks = -(-len(data) // CHUNK_BYTES)
-                unsent, data = await self._stage(keys[3], data), b""
+                chunks = _chunks(memoryview(data))
+                unsent, data = await self._stage(keys[3], chunks), b""
             done = await self._redis.run(
-                scripts.COMMIT, keys, expected, version, header, spec, data, chunks, kept,
+                scripts.COMMIT, keys, expected, version, header, spec, data, len(chunks), kept,
                 expire_after or 0, *(part for entry in entries for part in entry), after=unsent,
             )  # fmt: skip
         except Hung:
@@ -106,17 +117,16 @@ class SceneStore:
                     await self._redis.call("UNLINK", keys[3])
         return version.encode() if done else None
 
-    async def _stage(self, key: str, data: bytes | memoryview) -> Commands:
+    async def _stage(self, key: str, chunks: list[memoryview]) -> Commands:
         """Write the chunks but for the last few, whose commands go with the commit."""
-        starts = range(0, len(data), CHUNK_BYTES)
         # The expiry comes first, so that a crash leaves nothing for ever.
         commands = [
             ("EVAL", scripts.PUT_EXPIRING.source, 1, key, "version", "", _STAGING_SECONDS),
-            *(("HSET", key, i, data[at : at + CHUNK_BYTES]) for i, at in enumerate(starts)),
+            *(("HSET", key, index, chunk) for index, chunk in enumerate(chunks)),
         ]
-        while len(commands) > _CHUNKS_AT_ONCE:
-            await self._redis.call_all(commands[:_CHUNKS_AT_ONCE])
-            del commands[:_CHUNKS_AT_ONCE]
+        while len(commands) > _COMMANDS_AT_ONCE:
+            await self._redis.call_all(commands[:_COMMANDS_AT_ONCE])
+            del commands[:_COMMANDS_AT_ONCE]
         return commands
 
     async def delete(self, name: str) -> bool:

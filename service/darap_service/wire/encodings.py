@@ -65,7 +65,7 @@ def _broken(cause: str) -> Problem:
     return Problem(400, "broken-body", cause)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Decoder:
     """For bodies that hold at most `cells` per-cell values in all."""
 
