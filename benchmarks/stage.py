@@ -20,7 +20,7 @@ from darap.simulation.radar import Radar
 from tests.twin import Twin
 from tests.twin_tracks import TwinTracker
 
-SETTLING = 8
+SETTLING, TURNS = 8, 5
 
 
 class TwinPlanner:
@@ -54,23 +54,42 @@ def closed_loop_frames(planner, stages):
     return frames
 
 
-def stage_times(planner, frames):
-    """Replays recorded frames, so that the simulator stays out of the caches."""
-    state, times = planner.start(), []
-    for values in frames:
-        seconds, state = timed(planner.step, state, values)
-        times.append(seconds)
-    return times[SETTLING:], state
+class Replay:
+    """Times stages on recorded frames, so that the simulator stays out of the caches."""
+
+    def __init__(self, step, state, frames):
+        self._step, self.state, self._frames, self.times = step, state, frames, []
+        for values in frames[:SETTLING]:
+            self.state = step(self.state, values)
+
+    def take_turn(self, turn):
+        """Its first stage only brings the caches back."""
+        size = (len(self._frames) - SETTLING) // TURNS
+        for index, values in enumerate(self._frames[SETTLING + turn * size :][:size]):
+            seconds, self.state = timed(self._step, self.state, values)
+            self.times += [seconds] * (index > 0)
 
 
-def twin_times(scene, stages):
+def in_turns(*replays):
+    """So that a change in the machine's speed meets them all."""
+    for turn, replay in itertools.product(range(TURNS), replays):
+        replay.take_turn(turn)
+    return [replay.times for replay in replays]
+
+
+def product_replay(planner, stages_a_turn):
+    frames = closed_loop_frames(planner, SETTLING + TURNS * (stages_a_turn + 1))
+    return Replay(planner.step, planner.start(), frames)
+
+
+def twin_replay(scene, stages_a_turn):
     radar, recorder, frames = Radar(scene, seed=1), TwinPlanner(scene), []
-    for _ in range(stages):
+    for _ in range(SETTLING + TURNS * (stages_a_turn + 1)):
         radar.advance()
         frames.append(radar.measure(recorder.effort.ravel().astype(np.float32)).astype(float))
         recorder.step(frames[-1])
     twin = TwinPlanner(scene)
-    return [timed(twin.step, values)[0] for values in frames][SETTLING:]
+    return Replay(lambda _, values: twin.step(values), None, frames)
 
 
 def against_twin(sizes=SIZES, measurements=("amplitude", "power")):
@@ -82,10 +101,11 @@ def against_twin(sizes=SIZES, measurements=("amplitude", "power")):
             SHAPES[dimensions][cells], filter=name, model={"measurement": measurement}
         )
         planner = Planner(spec)
-        stages = SETTLING + {1000: 1000, 65_536: 200}.get(cells, 100)
-        ours, state = stage_times(planner, closed_loop_frames(planner, stages))
-        twin = twin_times(planner.scene, SETTLING + {1000: 1000, 65_536: 20}.get(cells, 3))
-        copy = np.median([timed(state.cells.copy)[0] for _ in range(30)])
+        product = product_replay(planner, {1000: 200, 65_536: 60}.get(cells, 20))
+        ours, twin = in_turns(
+            product, twin_replay(planner.scene, {1000: 200, 65_536: 6}.get(cells, 1))
+        )
+        copy = np.median([timed(product.state.cells.copy)[0] for _ in range(30)])
         case = [measurement, name, f"{dimensions}-D", f"{cells:,}"]
         ratio = judged(f"stage, {' '.join(case)}", np.median(twin) / np.median(ours), least=20)
         rows.append([*case, spread(ours), spread(twin), duration(copy), ratio])
@@ -97,11 +117,11 @@ def scaling():
     rows = []
     shapes = {"1-D": ([400_000], [4_000_000]), "2-D": ([625, 640], [2000, 2000])}
     for name, (grid, pair) in itertools.product(("joint", "cellwise"), shapes.items()):
-        per_cell = []
-        for shape in pair:
-            planner = Planner(scene_spec(shape, filter=name))
-            times, _ = stage_times(planner, closed_loop_frames(planner, SETTLING + 20))
-            per_cell.append(np.median(times) / np.prod(shape) * 1e9)
+        replays = [product_replay(Planner(scene_spec(shape, filter=name)), 8) for shape in pair]
+        per_cell = [
+            np.median(times) / np.prod(shape) * 1e9
+            for times, shape in zip(in_turns(*replays), pair, strict=True)
+        ]
         ratio = judged(f"scaling, {name} {grid}", per_cell[1] / per_cell[0], most=1.5, digits=2)
         rows.append([name, grid, *(f"{time:.2f} ns" for time in per_cell), ratio])
     report("Time per cell", ["filter", "grid", "400,000 cells", "4,000,000 cells", "ratio"], rows)
