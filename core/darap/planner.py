@@ -1,6 +1,7 @@
 """One whole stage: update the belief, follow the tracks, predict, and allocate."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,13 @@ from darap.kappa.schedule import Schedule
 from darap.kappa.table import KappaTable
 from darap.kernels.layout import EFFORT, PROBABILITY
 from darap.recycling import StateMemory
+from darap.sharing import side_by_side
 from darap.spec import Scene
 from darap.state import State
 from darap.tracks import NO_TRACKS, Tracker, describe
+
+# Cells whose tracks take longer to follow than a thread takes to wake up.
+_WORTH_A_HELPER = 300_000
 
 
 class Planner:
@@ -98,16 +103,20 @@ class Planner:
                 self._filter.advance(skipped, before, NOTHING, NOTHING, belief, prospects)
         cells = self._memory.take()
         self._filter.advance(stage, belief, values, spent, cells, prospects)
-        tracks, next_track, detections, expected = self._tracker.follow(
-            cells, values, spent, state.tracks, state.next_track, stage - state.stage, heap
-        )
+        follow = partial(
+            self._tracker.follow,
+            cells, values, spent, state.tracks, state.next_track, stage - state.stage, heap,
+        )  # fmt: skip
+        plan = partial(self._plan, stage + 1, cells, prospects, budget, state.level, observable)
         finished = stage == self._horizon
         if finished:
-            cells[EFFORT] = kappa = level = unspent = 0.0
+            cells[EFFORT] = 0.0
+            planned, followed = (0.0, 0.0, 0.0), follow()
+        elif self._cells >= _WORTH_A_HELPER:
+            planned, followed = side_by_side(plan, follow)
         else:
-            kappa, level, unspent = self._plan(
-                stage + 1, cells, prospects, budget, state.level, observable
-            )
+            planned, followed = plan(), follow()
+        (kappa, level, unspent), (tracks, next_track, detections, expected) = planned, followed
         self._idle.append(scratch)
         missing = len(values) == 0
         return State(

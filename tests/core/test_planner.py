@@ -211,7 +211,8 @@ def test_the_public_surface_is_the_documented_one():
     assert darap.__all__ == names
 
 
-def test_a_large_state_s_memory_is_used_again_only_once_nothing_refers_to_it():
+def test_a_large_state_s_memory_is_used_again_only_once_nothing_refers_to_it(monkeypatch):
+    monkeypatch.setattr(sharing, "_HELPERS", 0)  # a late one would hold a state a little longer
     planner = Planner(scene([600_000]))
     state = planner.start()
     first, kept = state.cells.ctypes.data, state.plan.effort[5:]
@@ -226,7 +227,7 @@ def test_a_large_state_s_memory_is_used_again_only_once_nothing_refers_to_it():
     assert planner.step(state, None).cells.ctypes.data == first
 
 
-@pytest.mark.parametrize("shape", [[200_000], [300, 500]])
+@pytest.mark.parametrize("shape", [[400_000], [300, 500]])
 def test_threads_that_share_a_grid_leave_no_trace(shape, monkeypatch):
     spec = scene(shape)
     with ThreadPoolExecutor(4) as pool:  # they also compete for the helpers
@@ -234,3 +235,4 @@ def test_threads_that_share_a_grid_leave_no_trace(shape, monkeypatch):
     monkeypatch.setattr(sharing, "_HELPERS", 0)
     *_, (alone, _, _) = states(spec, 6)
     assert all(np.array_equal(state.cells, alone.cells) for state in shared)
+    assert {state.tracks.tobytes() for state in shared} == {alone.tracks.tobytes()}

@@ -2,7 +2,7 @@
 
 from darap.arrays import Floats, Integers
 from darap.kernels import layout as at
-from darap.kernels.jit import loop
+from darap.kernels.jit import inline, loop
 from darap.kernels.lanes import clip
 from darap.kernels.layout import Setup
 from darap.kernels.measurement import exp, measure, surprise
@@ -10,12 +10,11 @@ from darap.kernels.predict import predict
 from darap.kernels.scratch import read, read_belief, span, write_posterior
 
 
-@loop
-def update_cellwise(
-    setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool
+@inline
+def _update(
+    setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool, power: bool
 ) -> None:
-    """Write the AFTER rows. Both filters come here for stage 1 and for a missing stage."""
-    power, floor = setup.power > 0, setup.floor
+    floor = setup.floor
     for cell in span(setup, int(moved)):
         if moved:
             p, mean, variance = predict(setup, offsets, work, at.BEFORE, cell)
@@ -28,3 +27,19 @@ def update_cellwise(
             occupied = p * factor * exp(evidence)
             p = occupied / (occupied + (1 - p))
         write_posterior(work, cell, (p, mean, variance))
+
+
+@loop
+def update_cellwise(
+    setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool
+) -> None:
+    """Write the AFTER rows. Both filters come here for stage 1 and for a missing stage.
+
+    As in `update_joint`, the usual stage on a line is compiled apart.
+    """
+    if setup.power:
+        _update(setup, offsets, work, moved, measured, True)
+    elif moved and measured and len(offsets) == 3:
+        _update(setup, offsets[:3], work, True, True, False)
+    else:
+        _update(setup, offsets, work, moved, measured, False)

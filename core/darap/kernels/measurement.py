@@ -5,6 +5,8 @@ L = factor · exp(surprise + fit). The surprise, which can reach 1e18, is the sa
 cell's components, so keeping it apart lets them be compared without cancellation.
 """
 
+import math
+
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
@@ -19,18 +21,24 @@ NODES, WEIGHTS = NODES.astype(np.float32), (WEIGHTS / WEIGHTS.sum()).astype(np.f
 LEAST_VARIANCE_KEPT = 0.25
 # Adding 1.5 · 2²³ rounds to a whole number and leaves it in the low bits; 127 is the bias.
 _ROUNDER = 1.5 * 2**23 + 127
+_BITS = 1 / math.log(2)
+# (2^r − 1) / r for |r| ≤ ½, through Chebyshev's nodes. It gives 2^r to 2·10⁻⁷, and 2⁰ exactly.
+_SERIES = 0.693147181, 0.24022349, 0.0555038101, 0.00966636852, 0.00133813025
+
+
+@inline
+def _exp2(x: Lanes) -> Lanes:
+    """2^x for |x| ≤ 120, as 2ⁿ times a polynomial in the rest. libm's takes one lane a call."""
+    rounded = x + _ROUNDER
+    rest = x - (rounded - _ROUNDER)
+    c0, c1, c2, c3, c4 = _SERIES
+    series = 1 + rest * (c0 + rest * (c1 + rest * (c2 + rest * (c3 + rest * c4))))
+    return series * as_exponent(rounded)
 
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """e^x for |x| ≤ 80, as 2ⁿ times a Taylor series of the rest. libm's takes one lane a call."""
-    rounded = x * 1.4426950408889634 + _ROUNDER
-    n = rounded - _ROUNDER
-    rest = (x - n * 0.693359375) + n * 2.1219444005469057e-4  # log 2, in two parts
-    square = rest * rest
-    high = (1 / 24 + rest * (1 / 120)) + square * (1 / 720)
-    series = (1 + rest) + square * ((1 / 2 + rest * (1 / 6)) + square * high)
-    return series * as_exponent(rounded)
+    return _exp2(x * _BITS)
 
 
 @inline
@@ -61,11 +69,12 @@ def _power(value: Lanes, gain: Lanes, mean: Lanes, variance: Lanes, floor: float
     std = sqrt(variance)
     lowest, highest = larger(mean + std * NODES[0], floor), larger(mean + std * NODES[-1], floor)
     best = _rate(gain, larger(0 - lowest, highest))
+    in_bits = value * _BITS
     mass = first = second = spread(0)
     for node in range(len(NODES)):
         amplitude = larger(mean + std * NODES[node], floor)
         rate = _rate(gain, amplitude)
-        part = WEIGHTS[node] * rate * exp(larger(value * (best - rate), -30))
+        part = WEIGHTS[node] * rate * _exp2(larger(in_bits * (best - rate), -30 * _BITS))
         shift = amplitude - mean
         mass += part
         first += part * shift

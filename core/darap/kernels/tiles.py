@@ -114,12 +114,11 @@ def load_tile(setup: Setup, corner: Corner, belief: Floats, frame: Frame, work: 
                 lo += run
 
 
-@loop
-def store_tile(
+@inline
+def _store(
     setup: Setup, offsets: Integers, corner: Corner, work: Floats, moves: bool, noise: Floats,
     belief: Floats, prospects: Floats,
 ) -> None:  # fmt: skip
-    """Write the tile's own cells back, and what the allocator needs of their prediction."""
     shape, tile, halo, unit = setup.shape, setup.tile, setup.halo, setup.unit
     rows, width = tile[1] + 2 * halo[1], tile[2] + 2 * halo[2]
     run, row, per_square = min(tile[2], shape[2] - corner[2]), belief.shape[1], 1 / (unit * unit)
@@ -144,3 +143,15 @@ def store_tile(
                 held = _noise(setup, noise, place + i, count) / variance * per_square
                 put(prospects, at.MERIT * row + cell, count, merit)
                 put(prospects, at.HELD * row + cell, count, smaller(held, 1e36))
+
+
+@loop
+def store_tile(
+    setup: Setup, offsets: Integers, corner: Corner, work: Floats, moves: bool, noise: Floats,
+    belief: Floats, prospects: Floats,
+) -> None:  # fmt: skip
+    """Write the tile's own cells back, and what the allocator needs of their prediction."""
+    if moves and len(offsets) == 3:  # compiled apart, so that a line's moves unroll
+        _store(setup, offsets[:3], corner, work, True, noise, belief, prospects)
+    else:
+        _store(setup, offsets, corner, work, moves, noise, belief, prospects)
