@@ -24,8 +24,10 @@ _TILE_SIDES = {
     "joint": {1: (2048,), 2: (80, 144), 3: (40, 40, 64)},
     "cellwise": {1: (2048,), 2: (32, 1028), 3: (16, 16, 132)},
 }
-# Cells × components that take about a quarter of a millisecond. Less is not worth waking a thread.
+# Cells × components that take about as long as a thread takes to wake up.
 _THREAD_WORK = 30_000
+# One scene of this size stays in cache from stage to stage. An ensemble's batches never do.
+_CACHED_CELLS = 2**17
 
 
 def three_axes(values: Sequence[Any], filler: int) -> list[int]:
@@ -79,12 +81,14 @@ class Filter:
         mapped = isinstance(model.noise_variance, np.ndarray)
         self._noise = model.noise_variance if mapped else NOTHING
         unit, stay = model.typical_amplitude, model.stay if grid.neighbours else 1.0
+        line = tiling.shape[2] == grid.cells
         numbers = {
             **vars(tiling),
             "diagonal": grid.diagonal,
             "joint": scene.filter == "joint",
             "power": model.measurement == "power",
             "search": scene.policy.kind == "search",
+            "prefetch": line and (grid.cells > _CACHED_CELLS or not threaded),
             "unit": unit,
             "survive": 1 - model.death,
             "stay": stay * (1 - model.death),

@@ -7,15 +7,23 @@ from darap.kernels.lanes import clip
 from darap.kernels.layout import Setup
 from darap.kernels.measurement import exp, measure, surprise
 from darap.kernels.predict import predict
+from darap.kernels.prefetch import Ahead, fetch_ahead
 from darap.kernels.scratch import read, read_belief, span, write_posterior
 
 
 @inline
 def _update(
-    setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool, power: bool
+    setup: Setup,
+    offsets: Integers,
+    work: Floats,
+    ahead: Ahead,
+    moved: bool,
+    measured: bool,
+    power: bool,
 ) -> None:
     floor = setup.floor
     for cell in span(setup, int(moved)):
+        fetch_ahead(setup, ahead, cell)
         if moved:
             p, mean, variance = predict(setup, offsets, work, at.BEFORE, cell)
         else:
@@ -31,15 +39,15 @@ def _update(
 
 @loop
 def update_cellwise(
-    setup: Setup, offsets: Integers, work: Floats, moved: bool, measured: bool
+    setup: Setup, offsets: Integers, work: Floats, ahead: Ahead, moved: bool, measured: bool
 ) -> None:
     """Write the AFTER rows. Both filters come here for stage 1 and for a missing stage.
 
     As in `update_joint`, the usual stage on a line is compiled apart.
     """
     if setup.power:
-        _update(setup, offsets, work, moved, measured, True)
+        _update(setup, offsets, work, ahead, moved, measured, True)
     elif moved and measured and len(offsets) == 3:
-        _update(setup, offsets[:3], work, True, True, False)
+        _update(setup, offsets[:3], work, ahead, True, True, False)
     else:
-        _update(setup, offsets, work, moved, measured, False)
+        _update(setup, offsets, work, ahead, moved, measured, False)

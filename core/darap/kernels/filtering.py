@@ -5,10 +5,27 @@ import numpy as np
 from darap.arrays import Floats, Integers, Records
 from darap.kernels import layout as at
 from darap.kernels.cellwise import update_cellwise
-from darap.kernels.jit import WHOLE, entry, reads, writes
+from darap.kernels.jit import WHOLE, entry, inline, reads, writes
 from darap.kernels.joint import update_joint
+from darap.kernels.layout import Setup
 from darap.kernels.tally import DONE, TAKEN, add, reaches
-from darap.kernels.tiles import load_tile, store_tile
+from darap.kernels.tiles import Corner, load_tile, store_tile
+
+
+@inline
+def _tiles_along(setup: Setup) -> tuple[int, int, int]:
+    shape, tile = setup.shape, setup.tile
+    return -(-shape[0] // tile[0]), -(-shape[1] // tile[1]), -(-shape[2] // tile[2])
+
+
+@inline
+def _corner(setup: Setup, number: int) -> Corner:
+    """Tiles are numbered in row-major order, run after run."""
+    shape, tile, along = setup.shape, setup.tile, _tiles_along(setup)
+    rest, z = divmod(number, along[2])
+    rest, y = divmod(rest, along[1])
+    run, x = divmod(rest, along[0])
+    return x * tile[0], y * tile[1], z * tile[2], run * shape[0] * shape[1] * shape[2]
 
 
 @entry(
@@ -46,23 +63,24 @@ def filter_stage(
     same `tally` share the tiles, and the one that `waits` is told whether all are done.
     """
     setup = setups[0]
-    shape, tile = setup.shape, setup.tile
     moved, measured = stage > 1, len(values) > 0  # the prior describes stage 1 itself
-    across, deep = -(-shape[1] // tile[1]), -(-shape[2] // tile[2])
-    tiles = -(-shape[0] // tile[0]) * across * deep
-    cells = shape[0] * shape[1] * shape[2]
-    count = tiles * (belief.shape[1] // cells)
-    while True:
-        taken = add(tally, TAKEN, 1)
-        if taken >= count:
-            return reaches(tally, count) if waits else False
-        run, index = divmod(taken, tiles)
-        x, y, z = index // (across * deep), index // deep % across, index % deep
-        corner = x * tile[0], y * tile[1], z * tile[2], run * cells
+    along = _tiles_along(setup)
+    runs = belief.shape[1] // (setup.shape[0] * setup.shape[1] * setup.shape[2])
+    count = runs * along[0] * along[1] * along[2]
+    taken = add(tally, TAKEN, 1)
+    while taken < count:
+        corner = _corner(setup, taken)
         load_tile(setup, corner, belief, (values, effort, noise), work)
+        # The next tile is taken early only to be fetched, since that can leave a thread idle.
+        taken = add(tally, TAKEN, 1) if setup.prefetch else 0
+        following = _corner(setup, taken)
+        here, there = corner[3] + corner[2], following[3] + following[2]
+        ahead = belief, values, effort, posterior, prospects, here, there
         if setup.joint and moved and measured:
-            update_joint(setup, offsets, work)
+            update_joint(setup, offsets, work, ahead)
         else:
-            update_cellwise(setup, offsets, work, moved, measured)
+            update_cellwise(setup, offsets, work, ahead, moved, measured)
         store_tile(setup, offsets, corner, work, stage > 0, noise, posterior, prospects)
         add(tally, DONE, 1)
+        taken = taken if setup.prefetch else add(tally, TAKEN, 1)
+    return reaches(tally, count) if waits else False

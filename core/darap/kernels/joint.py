@@ -11,6 +11,7 @@ from darap.kernels.lanes import Lanes, clip, larger, smaller, spread, where
 from darap.kernels.layout import Setup
 from darap.kernels.measurement import Measured, exp, measure, surprise
 from darap.kernels.predict import arriving, newborn
+from darap.kernels.prefetch import Ahead, fetch_ahead
 from darap.kernels.scratch import read, span, write, write_posterior
 
 ROUNDS = 3
@@ -41,13 +42,14 @@ def _updated(
 
 
 @inline
-def _weigh(setup: Setup, offsets: Integers, work: Floats, power: bool) -> None:
+def _weigh(setup: Setup, offsets: Integers, work: Floats, ahead: Ahead, power: bool) -> None:
     """Give every component the weight w = a · L.
 
     The evidence is capped per cell, not per component, so that even an overwhelming return still
     says which source fits it best.
     """
     for cell in span(setup, 1):
+        fetch_ahead(setup, ahead, cell)
         best = spread(NO_FIT)
         for k in range(len(offsets) + 1):
             prior, (fit, factor, mean, variance) = _updated(setup, offsets, work, cell, k, power)
@@ -126,22 +128,22 @@ def _combine(setup: Setup, offsets: Integers, work: Floats, power: bool) -> None
 
 
 @inline
-def _update(setup: Setup, offsets: Integers, work: Floats, power: bool) -> None:
-    _weigh(setup, offsets, work, power)
+def _update(setup: Setup, offsets: Integers, work: Floats, ahead: Ahead, power: bool) -> None:
+    _weigh(setup, offsets, work, ahead, power)
     _propagate(setup, offsets, work)
     _combine(setup, offsets, work, power)
 
 
 @loop
-def update_joint(setup: Setup, offsets: Integers, work: Floats) -> None:
+def update_joint(setup: Setup, offsets: Integers, work: Floats, ahead: Ahead) -> None:
     """Write the AFTER rows from the last stage's posterior and this stage's returns.
 
     Each call is compiled apart, with its constants: without the other model's code the loops keep
     their values in registers, and for a line's three moves they unroll.
     """
     if setup.power:
-        _update(setup, offsets, work, True)
+        _update(setup, offsets, work, ahead, True)
     elif len(offsets) == 3:
-        _update(setup, offsets[:3], work, False)
+        _update(setup, offsets[:3], work, ahead, False)
     else:
-        _update(setup, offsets, work, False)
+        _update(setup, offsets, work, ahead, False)

@@ -209,7 +209,22 @@ def _put(context: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
     return types.none(array, types.int64, types.int64, vector), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for line in range(0, WIDTH, 16):
+            start = builder.add(values[1], values[1].type(line))
+            place = _address(context, builder, array, values[0], start)
+            to_read, into_level_2, data = _WORD(0), _WORD(2), _WORD(1)
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, to_read, into_level_2, data)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
 # get(array, index, count) and put(array, index, count, vector) reach a float32 array by its flat
 # index. With a count under WIDTH they touch only that many cells, and `get` fills up with zeros.
 get: Callable[..., Lanes] = _get
 put: Callable[..., None] = _put
+# prefetch(array, index) is only a hint, so it may point beyond the array.
+prefetch: Callable[..., None] = _prefetch

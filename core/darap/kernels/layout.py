@@ -29,6 +29,7 @@ SETUP = np.dtype(
         ("joint", "i8"),
         ("power", "i8"),
         ("search", "i8"),
+        ("prefetch", "i8"),
         ("unit", "f4"),
         ("survive", "f4"),
         ("stay", "f4"),  # the chance to survive and stay
