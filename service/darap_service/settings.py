@@ -59,6 +59,8 @@ class Settings(BaseSettings):
     """Bytes that all scenes may take in the store, their full histories included."""
     max_body_bytes: int = Field(_CELLS * FRAME_BYTES_PER_CELL + FRAME_OVERHEAD, ge=1)
     """A request body or a WebSocket message."""
+    max_body_pause: float = Field(30, gt=0)
+    """Seconds that a large HTTP body may stall on its way in."""
     max_nesting: int = Field(8, ge=5)
     """Levels of arrays and objects in a body."""
     max_stage_jump: int = Field(10_000, ge=1)

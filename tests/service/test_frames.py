@@ -260,3 +260,18 @@ def test_the_event_loop_serves_others_while_a_large_frame_is_worked_on(service, 
     assert frame.result().status_code == 200
     assert answered > 20  # a blocked loop lets through only the few that come before and after
     service.client.delete_scene(name)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("cells", [4, 30_000])
+@pytest.mark.parametrize("field", ["stage", "measurements"])
+def test_a_field_that_is_given_twice_is_refused(service, name, way, cells, field):
+    service.client.create_scene(scene([cells], id=name))
+    other = {"stage": 2, "measurements": [0.25] * cells}
+    pairs = [(field, other[field]), ("stage", 1), ("measurements", [0.5] * cells)]
+    body = msgpack.Packer().pack_map_pairs(pairs)
+    if way.endswith("json"):
+        body = "{" + ", ".join(f'"{key}" : {value}' for key, value in pairs) + "}"
+    with sender(service, name, way) as send:
+        assert f"'{field}' is given twice" in send(body)["detail"]
+    assert service.client.scene(name)["stage"] == 0

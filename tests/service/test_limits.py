@@ -149,7 +149,7 @@ def test_by_default_a_scene_may_have_four_million_cells():
 
 
 def test_the_request_rate_is_limited_but_probes_are_not(store):
-    with Service(redis_url=store.url, max_request_rate=0.001) as slow:
+    with Service(memory_cap=2**27, redis_url=store.url, max_request_rate=0.001) as slow:
         first, second = (slow.http.get("/v1/tables") for _ in range(2))
         assert (first.status_code, limit_of(second), second.headers["Retry-After"]) == (
             200,
@@ -157,3 +157,15 @@ def test_the_request_rate_is_limited_but_probes_are_not(store):
             "1",
         )
         assert slow.ready()
+
+
+def test_bodies_that_stall_give_their_room_back(store):
+    head = b"POST /v1/scenes HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n" % 2**22
+    limits = {"max_body_bytes": 2**22, "max_body_pause": 1}
+    with Service(memory_cap=2**27, redis_url=store.url, **limits) as service, ExitStack() as stack:
+        stalled = [socket.create_connection(("127.0.0.1", service.port), 60) for _ in range(2)]
+        for raw in map(stack.enter_context, stalled):  # together they take all the room
+            raw.sendall(head + b" " * (2**22 - 1))
+        assert [raw.recv(12) for raw in stalled] == [b"HTTP/1.1 408"] * 2
+        spec = b" " * 2**21 + b'{"grid": {"shape": [4]}}'
+        assert service.http.post("/v1/scenes", content=spec).status_code == 201

@@ -27,7 +27,7 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(str(error), str(path)) from None
 
 
-def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+def unique_fields(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
     found: dict[Any, Any] = {}
     for key, value in pairs:
         if key in found and found[key] != value:
@@ -38,7 +38,7 @@ def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
 
 def parse_json(text: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_unique)
+        return json.loads(text, object_pairs_hook=unique_fields)
     except json.JSONDecodeError as error:
         raise InputError(
             f"broken JSON at line {error.lineno}, column {error.colno}: {error.msg}"
@@ -53,7 +53,9 @@ def parse_json(text: str) -> Any:
 
 class _Yaml(yaml.SafeLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
-        _unique((key.value, key.start_mark.index) for key, _ in node.value if key.id == "scalar")
+        unique_fields(
+            (key.value, key.start_mark.index) for key, _ in node.value if key.id == "scalar"
+        )
         return super().construct_mapping(node, deep)
 
     def construct_whole(self, node: Any) -> int:

@@ -1,10 +1,12 @@
 """One request or socket: its caller's rights, its body, and its reply."""
 
+import asyncio
 from collections.abc import Callable
 from typing import Any
 
 from fastapi import Request, Response
 from starlette.requests import HTTPConnection
+from starlette.types import Message
 
 from darap_service import metrics, offload
 from darap_service.api.access import Action, Grant
@@ -35,6 +37,16 @@ def too_large(most: int) -> Problem:
     return over_limit(413, "the body is too large", "max_body_bytes", most)
 
 
+async def _more_in_time(request: Request) -> Message:
+    """A sender that vanished midway must not keep the room that all large bodies share."""
+    seconds = request.scope["darap.service"].settings.max_body_pause
+    try:
+        async with asyncio.timeout(seconds):
+            return await request.receive()
+    except TimeoutError:
+        raise over_limit(408, "the body stalled", "max_body_pause", seconds) from None
+
+
 async def read_bytes(request: Request, most: int) -> bytes:
     """The body, refused as soon as it is known to be too large."""
     service: Service = request.scope["darap.service"]
@@ -46,7 +58,9 @@ async def read_bytes(request: Request, most: int) -> bytes:
         raise Problem(415, "media-type", "a compressed body is not supported")
     chunks, size, more = [], 0, True
     while more:
-        message = await request.receive()
+        message = await (
+            _more_in_time(request) if request.scope["darap.room"] else request.receive()
+        )
         if message["type"] == "http.disconnect":
             raise Problem(400, "broken-body", "the connection closed before the body's end")
         chunk, more = message.get("body", b""), message.get("more_body", False)

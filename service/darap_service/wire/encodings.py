@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import msgpack
-import orjson
 
 from darap import InputError
 from darap.files import text
-from darap.files.documents import parse_json
+from darap.files.documents import parse_json, unique_fields
 from darap_service.problems import Problem, over_limit
 from darap_service.store.records import array_bytes
 from darap_service.wire import json_arrays
@@ -101,11 +100,8 @@ class Decoder:
         arrays, objects = _count(body, b"["), _count(body, b"{")
         self._check_counts(_count(body, b","), arrays, objects)
         try:
-            data = json_arrays.loads(body) if len(body) > HEAVY_JSON else orjson.loads(body)
-            plain = len(body) > HEAVY_JSON or body.count(b'":') <= _count_fields(data)
-        except ValueError:
-            plain = False
-        if not plain:  # another encoding, NaN, a field given twice, or a fault to be named
+            data = json_arrays.loads(body)
+        except ValueError:  # another encoding, NaN, or a fault to be named
             try:
                 data = parse_json(text.decode(body))
             except InputError as error:
@@ -127,7 +123,14 @@ class Decoder:
             self._check_counts(values, arrays, objects)
             return container
 
-        options = {"object_hook": counted, "list_hook": counted, "max_map_len": _MOST_FIELDS}
+        def fields(pairs: list[tuple[Any, Any]]) -> Any:
+            found = dict(pairs)
+            try:
+                return counted(found if len(found) == len(pairs) else unique_fields(pairs))
+            except InputError as error:
+                raise _broken(str(error)) from None
+
+        options = {"object_pairs_hook": fields, "list_hook": counted, "max_map_len": _MOST_FIELDS}
         try:
             try:
                 data = msgpack.unpackb(body, max_array_len=_MOST_FIELDS, **options)
@@ -153,9 +156,3 @@ def _count(body: bytes, mark: bytes) -> int:
     """In steps, so that other threads get their turn."""
     step = 2**19
     return sum(body.count(mark, start, start + step) for start in range(0, len(body), step))
-
-
-def _count_fields(data: Any, levels: int = 3) -> int:
-    if type(data) is not dict or not levels:
-        return 0
-    return len(data) + sum(_count_fields(value, levels - 1) for value in data.values())

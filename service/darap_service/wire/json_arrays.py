@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 import orjson
 
+from darap import InputError
 from darap.arrays import Floats
+from darap.files.documents import parse_json
 from darap.spec.fields import as_floats
+from darap_service.problems import Problem
 
 _PIECE_BYTES, _PIECE_CELLS = 2**16, 2**13
 _PER_CELL = re.compile(
@@ -44,8 +47,26 @@ def _before(body: bytes, mark: bytes, start: int, end: int) -> int:
     return end if found < 0 else found
 
 
+def _fields(data: Any, levels: int = 3) -> int:
+    if type(data) is not dict or not levels:
+        return 0
+    return len(data) + sum(_fields(value, levels - 1) for value in data.values())
+
+
+def _plain(body: bytes) -> Any:
+    data = orjson.loads(body)
+    if body.count(b":") > _fields(data):  # orjson keeps the last of a field that is given twice
+        try:
+            parse_json(body.decode())
+        except InputError as error:
+            raise Problem(400, "broken-body", str(error)) from None
+    return data
+
+
 def loads(body: bytes) -> Any:
-    """Like orjson's, with the long per-cell arrays in NumPy. Any fault is a bare ValueError."""
+    """Like orjson's, with the long per-cell arrays in NumPy. Bad syntax is a bare ValueError."""
+    if len(body) <= _PIECE_BYTES:
+        return _plain(body)
     arrays: dict[str, Floats] = {}
     outline, done, position = [], 0, 0
     while found := _PER_CELL.search(body, position):
@@ -59,7 +80,7 @@ def loads(body: bytes) -> Any:
             arrays[key] = _array(body, start, end, found[2].count(b"["), found[1] == b"observable")
             outline += [body[done:start], b'"%s"' % key.encode()]
             done = end
-    return _filled(orjson.loads(b"".join([*outline, body[done:]])), arrays, 3)
+    return _filled(_plain(b"".join([*outline, body[done:]])), arrays, 3)
 
 
 def _filled(value: Any, arrays: dict[str, Floats], levels: int) -> Any:
