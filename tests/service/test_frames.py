@@ -275,3 +275,11 @@ def test_a_field_that_is_given_twice_is_refused(service, name, way, cells, field
     with sender(service, name, way) as send:
         assert f"'{field}' is given twice" in send(body)["detail"]
     assert service.client.scene(name)["stage"] == 0
+
+
+def test_frames_sent_without_waiting_are_answered_in_order(service, name):
+    service.client.create_scene(scene([4], id=name))
+    with connect(service.socket_url(name, "sensor"), max_queue=None) as link:
+        for stage in range(1, 301):
+            link.send(msgpack.packb({"stage": stage, "measurements": bytes(16)}))
+        assert [msgpack.unpackb(link.recv(30))["stage"] for _ in range(300)] == [*range(1, 301)]

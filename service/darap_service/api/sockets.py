@@ -5,8 +5,10 @@ from typing import Any
 from starlette.types import Scope
 from starlette.websockets import WebSocket
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame
 
 SUBPROTOCOL = "darap"
+_SMALL = 2**16
 
 
 async def accept(socket: WebSocket, largest_message: int) -> None:
@@ -29,6 +31,13 @@ class Protocol(WebSocketsSansIOProtocol):
         """Called as the handshake ends, which is when the route has named its limit."""
         self.conn.max_message_size = self._notes().get("darap.largest_message", 0)
         super().start_keepalive()
+
+    def handle_bytes(self, event: Frame) -> None:
+        """uvicorn stops reading at every message, which a lone small one is spared."""
+        if event.fin and len(event.data) <= _SMALL and self.queue.empty() and not self.close_sent:
+            self.queue.put_nowait({"type": "websocket.receive", "bytes": bytes(event.data)})
+        else:
+            super().handle_bytes(event)
 
     def keepalive_timeout(self) -> None:
         super().keepalive_timeout()

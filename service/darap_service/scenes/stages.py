@@ -51,7 +51,8 @@ class Stages:
             computed = time.perf_counter()
             header = after.header
             entries = [entry(header, b"stage", header.finished)]
-            entries += [entry(header, b"finished")] * header.finished
+            if header.finished:
+                entries.append(entry(header, b"finished"))
             loop = asyncio.get_running_loop()
             loop.call_soon(meanwhile, after)
             if committed := await self._scenes.commit(after, entries, cells=after.state.cells):

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import time
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
@@ -14,11 +15,14 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from darap.errors import InputError
+from darap.sharing import cores
 from darap_service.logs import fields, log, masked
 from darap_service.problems import Problem, damaged
 from darap_service.store.link import Commands, Link
 
 CONNECTIONS = 16
+# A server on this machine answers a small commit within this time.
+_AWAKE_SECONDS = 2e-4
 _SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
 
 
@@ -78,6 +82,7 @@ class Connection:
         self._healthy = True
         self._execute = self._by_library if "+" in urlsplit(url).scheme else self._by_link
         self._idle: list[Link] = []
+        self._nearby, self._awaited = url.startswith("unix:") and cores() > 1, 0
 
     async def _by_library(self, commands: Commands, deadline: float) -> Any:
         async with asyncio.timeout_at(deadline):
@@ -91,15 +96,25 @@ class Connection:
         else:
             async with asyncio.timeout_at(deadline):
                 link = await Link.open(self._redis.connection_pool.make_connection())
+        self._awaited += 1
         try:
-            reply = await link.send(commands, deadline)
+            coming = link.send(commands, deadline)
+            if self._nearby and len(commands) == 1:
+                self._stay_awake(coming, time.perf_counter() + _AWAKE_SECONDS)
+            reply = await coming
         finally:
+            self._awaited -= 1
             if link.unread:
                 await link.close()
             else:
                 self._idle.append(link)
         shape = self._redis.response_callbacks.get(commands[-1][0])
         return shape(reply) if shape else reply
+
+    def _stay_awake(self, reply: asyncio.Future[Any], until: float) -> None:
+        """Keep the loop turning, as a core is slow to wake. Under load, Redis needs it more."""
+        if self._awaited == 1 and not reply.done() and time.perf_counter() < until:
+            reply.get_loop().call_soon(self._stay_awake, reply, until)
 
     async def call(self, *command: Any) -> Any:
         return await self.call_all([command])

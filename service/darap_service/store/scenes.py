@@ -106,7 +106,7 @@ class SceneStore:
                 unsent, data = await self._stage(keys[3], chunks), b""
             done = await self._redis.run(
                 scripts.COMMIT, keys, expected, version, header, spec, data, len(chunks), kept,
-                expire_after or 0, *(part for entry in entries for part in entry), after=unsent,
+                expire_after or 0, *itertools.chain(*entries), after=unsent,
             )  # fmt: skip
         except Hung:
             del keys[3:]  # leave the staged chunks to expire
