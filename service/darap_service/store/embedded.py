@@ -17,7 +17,7 @@ from urllib.parse import quote
 from darap.errors import InputError
 from darap_service import heap
 from darap_service.logs import fields, log
-from darap_service.store.log_sync import USUAL_PAUSE, LogSync
+from darap_service.store.append_log import USUAL_PAUSE, LogSync, compact
 
 _LONGEST_SOCKET_PATH = 100
 _STOP_SECONDS = 10
@@ -160,6 +160,13 @@ class EmbeddedServer:
                 log.error("cannot look after the embedded server", extra=fields(error=str(error)))
 
     def _stop(self) -> None:
+        try:
+            if self._persistence != "none":  # or it would replace a log that it never read
+                compact(self._folder, self.url)
+        finally:  # a second Ctrl-C must not leave the server behind
+            self._end()
+
+    def _end(self) -> None:
         self._process.terminate()
         try:
             self._process.wait(_STOP_SECONDS)

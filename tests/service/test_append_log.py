@@ -1,17 +1,20 @@
 import os
+import signal
 from types import SimpleNamespace
 
-from darap_service.store import log_sync
+from darap_service.store import append_log
+from tests.loops import Loop, scene
+from tests.servers import Service
 
 
 def test_the_log_is_synced_each_second_and_more_often_only_while_it_grows_fast(
     tmp_path, monkeypatch
 ):
     clock, synced = SimpleNamespace(now=0.0), []
-    monkeypatch.setattr(log_sync, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(append_log, "time", SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(os, "fsync", lambda file: synced.append(os.fstat(file).st_size // 2**20))
     (tmp_path / "appendonlydir").mkdir()
-    sync = log_sync.LogSync(tmp_path)
+    sync = append_log.LogSync(tmp_path)
 
     def pause_after(seconds, number, megabytes):
         for old in tmp_path.glob("*/*"):
@@ -27,3 +30,18 @@ def test_the_log_is_synced_each_second_and_more_often_only_while_it_grows_fast(
     assert pause_after(0.75, 2, 10) == 0.02  # just rewritten
     assert pause_after(1, 2, 20) == 1
     assert synced == [50, 500, 500, 10, 20]
+
+
+def test_a_long_log_is_shortened_at_a_clean_stop_and_loses_nothing(name):
+    with Service() as service:
+
+        def log_megabytes():
+            return sum(path.stat().st_size for path in service.folder.glob("data/*/*/*")) / 2**20
+
+        loop = Loop(service.client, scene([100_000], id=name)).run(30)
+        before = log_megabytes()
+        service.signal(signal.SIGTERM)
+        assert service.process.wait() == 0
+        assert before > 45 > 5 > log_megabytes()
+        service.start()
+        loop.assert_matches_twin()
