@@ -46,7 +46,7 @@ def _key(name: str, part: str) -> str:
     return f"darap:{{{name}}}:{part}"
 
 
-def _chunks(data: memoryview) -> list[memoryview]:
+def _chunks(data: bytes | memoryview) -> list[bytes | memoryview]:
     size = _CHUNK_BYTES if len(data) > _MOST_IN_ONE_CHUNK else len(data)
     return [data[start : start + size] for start in range(0, len(data), size)]
 
@@ -95,14 +95,13 @@ class SceneStore:
         """
         version = f"{self._writer}{next(self._commits):x}"
         keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
-        data = b"" if cells is None else raw(cells)
-        chunks: list[memoryview] = []
+        data, chunks = b"" if cells is None else raw(cells), []
         done = False
         unsent: Commands = ()
         try:
             if len(data) > _MOST_THROUGH_LUA:
                 keys.append(_key(name, f"staged:{version}"))
-                chunks = _chunks(memoryview(data))
+                chunks = _chunks(data)
                 unsent, data = await self._stage(keys[3], chunks), b""
             done = await self._redis.run(
                 scripts.COMMIT, keys, expected, version, header, spec, data, len(chunks), kept,
@@ -117,7 +116,7 @@ class SceneStore:
                     await self._redis.call("UNLINK", keys[3])
         return version.encode() if done else None
 
-    async def _stage(self, key: str, chunks: list[memoryview]) -> Commands:
+    async def _stage(self, key: str, chunks: list[bytes | memoryview]) -> Commands:
         """Write the chunks but for the last few, whose commands go with the commit."""
         # The expiry comes first, so that a crash leaves nothing for ever.
         commands = [

@@ -124,9 +124,8 @@ class Decoder:
             return container
 
         def fields(pairs: list[tuple[Any, Any]]) -> Any:
-            found = dict(pairs)
             try:
-                return counted(found if len(found) == len(pairs) else unique_fields(pairs))
+                return counted(unique_fields(pairs))
             except InputError as error:
                 raise _broken(str(error)) from None
 
