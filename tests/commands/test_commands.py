@@ -23,9 +23,9 @@ def scene_file(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_demo_shows_progress_until_it_is_stopped_and_leaves_no_process(number):
-    with subprocess.Popen(
-        [*DARAP, "demo", "--port", "0"], stdout=subprocess.PIPE, text=True, env=environment()
-    ) as demo:
+    as_background_job = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
+    command = [*as_background_job, *DARAP, "demo", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment()) as demo:
         try:
             assert re.match(
                 r"Console: http://127\.0\.0\.1:\d+/#/scenes/demo", demo.stdout.readline()

@@ -41,6 +41,8 @@ def _about(
 
 
 def main() -> None:
+    # A script's background job starts with SIGINT ignored, and the demo would never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # As Ctrl-C, so that whatever a command started is stopped.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
