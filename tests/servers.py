@@ -24,9 +24,13 @@ DARAP = [sys.executable, "-m", "darap_service"]
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Left in TIME_WAIT: for a minute it is handed to nobody else, yet a server can bind it."""
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        socket.create_connection(listener.getsockname()),
+    ):
+        listener.accept()[0].close()
+        return listener.getsockname()[1]
 
 
 def until(condition, seconds=30, errors=()):
@@ -144,6 +148,14 @@ class Redis(Process):
     def start(self):
         self.spawn(self.command())
         return self.wait_until(self.client.ping, [redis.RedisError])
+
+    def await_replication(self, **expected):
+        """A change of role may close every client's connection, this one's too."""
+        until(
+            lambda: expected.items() <= self.client.info("replication").items(),
+            90,
+            [redis.ConnectionError],
+        )
 
     def __exit__(self, *error):
         self.client.close()

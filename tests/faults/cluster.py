@@ -40,7 +40,7 @@ def cluster(primaries, replicas=0):
             until(lambda node=node: b"cluster_state:ok" in ask(node, "INFO"))
             until(lambda node=node: ask(node, "NODES").count(b"slave") == replicas)
         for node in nodes[primaries:]:
-            until(lambda n=node: n.client.info("replication").get("master_link_status") == "up")
+            node.await_replication(master_link_status="up")
         yield nodes, "redis+cluster://" + ",".join(f"127.0.0.1:{node.port}" for node in nodes[:2])
 
 

@@ -1,6 +1,9 @@
+import json
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 
 import msgpack
 import psutil
@@ -48,7 +51,7 @@ def test_a_killed_service_starts_again_whatever_became_of_its_server(name):
 def test_sigterm_finishes_the_frames_in_hand_and_closes_sockets_properly(tmp_path, name):
     folder = tmp_path / ("a long name, with 100% spaces " * 4)
     long_frame = {"stage": 200, "measurements": None}
-    with Service(data_dir=folder, persistence="always") as service, ThreadPoolExecutor(1) as pool:
+    with Service(data_dir=folder, persistence="always") as service:
         loop = Loop(service.client, scene(id=name)).run(3)
         for each in "ab":
             service.client.create_scene(scene([500, 500], id=each))
@@ -56,14 +59,16 @@ def test_sigterm_finishes_the_frames_in_hand_and_closes_sockets_properly(tmp_pat
         with (
             connect(service.socket_url(name, "feed")) as feed,
             connect(service.socket_url("a", "sensor"), max_size=None) as sensor,
+            closing(HTTPConnection("127.0.0.1", service.port)) as poster,
         ):
             events(feed, 1)
-            idle = process.cpu_times().user
+            poster.request("POST", "/v1/scenes/b/frames", json.dumps(long_frame))
             sensor.send(msgpack.packb(long_frame))
-            posted = pool.submit(service.http.post, "/v1/scenes/b/frames", json=long_frame)
-            until(lambda: process.cpu_times().user > idle + 0.1)
+            sent = process.cpu_times().user
+            until(lambda: process.cpu_times().user > sent + 0.05)
             service.signal(signal.SIGTERM)
-            assert msgpack.unpackb(sensor.recv())["stage"] == posted.result().json()["stage"] == 200
+            assert msgpack.unpackb(sensor.recv())["stage"] == 200
+            assert json.load(poster.getresponse())["stage"] == 200
             for link in (feed, sensor):
                 with pytest.raises(ConnectionClosedError) as closed:
                     link.recv()

@@ -83,7 +83,7 @@ def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
             progress()
             assert ask(target, "COUNTKEYSINSLOT", slot) >= 3
             target.kill()
-            until(lambda: nodes[4].client.info("replication")["role"] == "master", 60)
+            nodes[4].await_replication(role="master")
         assert [item["id"] for item in services[0].client.scenes()] == sorted(names)
         assert not any('"error"' in line["level"] for s in services for line in s.log_lines())
 
@@ -106,7 +106,7 @@ def test_sentinel_fails_over_to_a_replica_that_is_behind():
     with ExitStack() as stack:
         primary = stack.enter_context(Redis(*QUICK_SYNC))
         spare = stack.enter_context(Redis("--replicaof", "127.0.0.1", primary.port))
-        until(lambda: spare.client.info("replication")["master_link_status"] == "up")
+        spare.await_replication(master_link_status="up")
         sentinel = stack.enter_context(Sentinel(primary.port))
         service = stack.enter_context(
             Service(redis_url=f"redis+sentinel://127.0.0.1:{sentinel.port}/radar")
@@ -125,4 +125,4 @@ def test_sentinel_fails_over_to_a_replica_that_is_behind():
             progress()
             assert primary.client.xlen("darap:{b}:feed") > behind + 3
             primary.kill()
-            until(lambda: spare.client.info("replication")["role"] == "master", 60)
+            spare.await_replication(role="master")
