@@ -60,11 +60,13 @@ class Settings(BaseSettings):
     max_body_bytes: int = Field(_CELLS * FRAME_BYTES_PER_CELL + FRAME_OVERHEAD, ge=1)
     """A request body or a WebSocket message."""
     max_body_pause: float = Field(30, gt=0)
-    """Seconds that a large HTTP body may stall on its way in."""
+    """Seconds that an HTTP body may stall on its way in."""
     max_nesting: int = Field(8, ge=5)
     """Levels of arrays and objects in a body."""
     max_stage_jump: int = Field(10_000, ge=1)
     """Stages that one frame may advance."""
+    max_sensors: int = Field(10_000, ge=0)
+    """Sensor sockets on each worker."""
     max_watchers: int = Field(1000, ge=0)
     """Feed sockets on each worker."""
     max_request_rate: float = Field(20_000, gt=0)

@@ -1,7 +1,7 @@
 """The one place where the service's parts are put together."""
 
 from darap_service.api.access import Access
-from darap_service.api.quotas import BodyRoom, Rates
+from darap_service.api.quotas import BodyRoom, Rates, SensorSockets
 from darap_service.feed.hub import Hub
 from darap_service.scenes.admission import Admission
 from darap_service.scenes.backups import Backups
@@ -22,6 +22,7 @@ class Service:
         self.settings = settings
         self.access = Access(settings)
         self.rates = Rates(settings.max_request_rate)
+        self.sensor_sockets = SensorSockets(settings.max_sensors)
         self.body_room = BodyRoom(settings.max_body_bytes)
 
         self.connection = Connection(redis_url, settings.redis_timeout)

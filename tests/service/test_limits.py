@@ -2,7 +2,7 @@
 
 import json
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import msgpack
 import numpy as np
@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosedError, InvalidStatus
 from websockets.sync.client import connect
 
 from tests.loops import scene
-from tests.servers import Service
+from tests.servers import Service, until
 
 BINARY = {"Content-Type": "application/msgpack"}
 CELLS = 100_000
@@ -22,6 +22,7 @@ def small():
     limits = {
         "max_scenes": 3,
         "max_stored_bytes": 20_000_000,
+        "max_sensors": 2,
         "max_watchers": 2,
         "max_stage_jump": 50,
     }
@@ -121,6 +122,23 @@ def test_watchers_and_jumps_are_limited(small):
             connect(small.socket_url("a", "feed"))
 
 
+def test_sensor_sockets_are_limited_and_a_closed_one_frees_its_place(small):
+    def opened():
+        with suppress(InvalidStatus):
+            return stack.enter_context(connect(small.socket_url("a", "sensor")))
+
+    small.client.create_scene(scene([4], id="a"))
+    with ExitStack() as stack:
+        first, second = until(opened), until(opened)
+        with pytest.raises(InvalidStatus, match="429") as refusal:
+            connect(small.socket_url("a", "sensor"))
+        assert json.loads(refusal.value.response.body)["limit"] == "max_sensors"
+        first.close()
+        for stage, link in enumerate([second, until(opened)], 1):
+            link.send(json.dumps({"stage": stage, "measurements": None}))
+            assert json.loads(link.recv())["stage"] == stage
+
+
 def test_the_largest_scene_takes_its_longest_frame_on_either_transport(small):
     small.client.create_scene(scene([CELLS], id="a"))
     longest = {
@@ -169,3 +187,14 @@ def test_bodies_that_stall_give_their_room_back(store):
         assert [raw.recv(12) for raw in stalled] == [b"HTTP/1.1 408"] * 2
         spec = b" " * 2**21 + b'{"grid": {"shape": [4]}}'
         assert service.http.post("/v1/scenes", content=spec).status_code == 201
+
+
+def test_a_small_body_that_stalls_is_refused_and_its_connection_closed(store):
+    with (
+        Service(redis_url=store.url, max_body_pause=0.2) as service,
+        socket.create_connection(("127.0.0.1", service.port), 60) as raw,
+    ):
+        raw.sendall(b"POST /v1/scenes HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{")
+        reply = raw.makefile("rb").read()  # to the connection's end
+    assert reply.startswith(b"HTTP/1.1 408")
+    assert b"max_body_pause" in reply

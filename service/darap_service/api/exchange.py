@@ -37,9 +37,8 @@ def too_large(most: int) -> Problem:
     return over_limit(413, "the body is too large", "max_body_bytes", most)
 
 
-async def _more_in_time(request: Request) -> Message:
-    """A sender that vanished midway must not keep the room that all large bodies share."""
-    seconds = request.scope["darap.service"].settings.max_body_pause
+async def _more_in_time(request: Request, seconds: float) -> Message:
+    """A sender that vanished midway must not keep its connection, or the memory of its body."""
     try:
         async with asyncio.timeout(seconds):
             return await request.receive()
@@ -58,9 +57,7 @@ async def read_bytes(request: Request, most: int) -> bytes:
         raise Problem(415, "media-type", "a compressed body is not supported")
     chunks, size, more = [], 0, True
     while more:
-        message = await (
-            _more_in_time(request) if request.scope["darap.room"] else request.receive()
-        )
+        message = await _more_in_time(request, service.settings.max_body_pause)
         if message["type"] == "http.disconnect":
             raise Problem(400, "broken-body", "the connection closed before the body's end")
         chunk, more = message.get("body", b""), message.get("more_body", False)

@@ -1,7 +1,8 @@
-"""Limits on callers that hold across requests: their rate, and the bodies now in memory."""
+"""Limits on callers that hold across requests: their rate, sockets, and bodies in memory."""
 
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 
 from darap_service.problems import over_limit, unavailable
 
@@ -24,6 +25,21 @@ class Rates:
             del self._buckets[next(iter(self._buckets))]
         if left < 1:
             raise over_limit(429, "too many requests a second", "max_request_rate", self._rate)
+
+
+class SensorSockets:
+    def __init__(self, most: int) -> None:
+        self._most, self._open = most, 0
+
+    @contextmanager
+    def one_more(self) -> Iterator[None]:
+        if self._open >= self._most:
+            raise over_limit(429, "too many sensor sockets", "max_sensors", self._most)
+        self._open += 1
+        try:
+            yield
+        finally:
+            self._open -= 1
 
 
 class BodyRoom:

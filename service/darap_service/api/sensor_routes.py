@@ -113,8 +113,8 @@ async def sensor_socket(socket: WebSocket) -> None:
     name = socket.path_params["id"]
     service, sparse = permit(socket, "sense", name), _is_sparse(socket)
     cells = (await service.scenes.current(name)).scene.grid.cells
-    await sockets.accept(socket, min(_largest_frame(cells), service.settings.max_body_bytes))
-    with suppress(WebSocketDisconnect):
+    with service.sensor_sockets.one_more(), suppress(WebSocketDisconnect):
+        await sockets.accept(socket, min(_largest_frame(cells), service.settings.max_body_bytes))
         while not sockets.mark_busy(socket.scope, False):
             message = await socket.receive()
             if message["type"] == "websocket.disconnect":
