@@ -2,6 +2,7 @@
 
 import gc
 import os
+import resource
 import signal
 import socket
 import sys
@@ -23,6 +24,7 @@ from darap_service.settings import Settings
 from darap_service.store.embedded import EmbeddedServer
 
 _DRAIN_SECONDS = 20
+_SPARE_FILES = 2048  # for HTTP and Redis connections
 
 
 def load_kernels() -> None:
@@ -60,6 +62,21 @@ def _application(settings: Settings, redis_url: str, parent: int) -> Any:
     return application
 
 
+def _allow_open_files(wanted: int) -> None:
+    """A shell allows 1,024, or 256 on macOS, which would run out before the limits on sockets."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    while 0 <= soft < allowed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+            break
+        except (ValueError, OSError):  # macOS has a ceiling below the hard limit that it reports
+            allowed = max(soft, allowed // 2)
+    if allowed < wanted:
+        message = "too few open files are allowed for max_sensors and max_watchers"
+        log.warning(message, extra=fields(allowed=allowed, wanted=wanted))
+
+
 def _listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -75,6 +92,7 @@ def serve(settings: Settings) -> None:
 
     logs.configure(settings.log_level)
     Access(settings)  # refuses bad tokens or an unsafe address before anything starts
+    _allow_open_files(settings.max_sensors + settings.max_watchers + _SPARE_FILES)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
     with ExitStack() as stack:

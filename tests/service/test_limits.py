@@ -1,6 +1,7 @@
 """Each limit, on a service whose memory is capped a little above what it needs when idle."""
 
 import json
+import resource
 import socket
 from contextlib import ExitStack, suppress
 
@@ -198,3 +199,18 @@ def test_a_small_body_that_stalls_is_refused_and_its_connection_closed(store):
         reply = raw.makefile("rb").read()  # to the connection's end
     assert reply.startswith(b"HTTP/1.1 408")
     assert b"max_body_pause" in reply
+
+
+def test_a_shell_s_low_limit_on_open_files_does_not_turn_sockets_away():
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (128, hard))  # for the service to inherit
+        try:
+            service = stack.enter_context(Service())
+        finally:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+        service.client.create_scene(scene([4], id="crowded"))
+        for _ in range(150):
+            link = stack.enter_context(connect(service.socket_url("crowded", "sensor")))
+        link.send(json.dumps({"stage": 1, "measurements": None}))
+        assert json.loads(link.recv())["stage"] == 1
