@@ -90,6 +90,12 @@ class WebSocket(Link):
         return self.receive()
 
     def receive(self):
+        while (message := self.take_one()) is None:
+            pass
+        return message
+
+    def take_one(self):
+        """The next message, or None for a ping, which no message need follow."""
         kind, size = self._reader.read(2)
         if size > 125:
             size = int.from_bytes(self._reader.read(2 if size == 126 else 8))
@@ -97,7 +103,7 @@ class WebSocket(Link):
         if kind & 15 != 9:
             return body
         self._socket.sendall(self.wrap(bytes(body), 10))  # the answer to a ping
-        return self.receive()
+        return None
 
 
 def frame_body(stage, values, binary=True):

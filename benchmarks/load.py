@@ -119,7 +119,7 @@ def _watching(begun, stop, port, query):
         begun.set()
         while not stop.is_set():
             for key, _ in selector.select(0.1):
-                key.fileobj.receive()
+                key.fileobj.take_one()
 
 
 def watchers():
