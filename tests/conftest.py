@@ -16,10 +16,18 @@ def store():
 
 
 @pytest.fixture(scope="session")
-def service(store):
+def lasting_service(store):
     with Service(redis_url=store.url) as running:
         yield running
         assert not [line for line in running.log_lines() if line["level"] == "error"]
+
+
+@pytest.fixture(scope="module")
+def service(lasting_service):
+    """Without the scenes of earlier files, whose order differs from run to run."""
+    for item in list(lasting_service.client.scenes()):
+        lasting_service.client.delete_scene(item["id"])
+    return lasting_service
 
 
 @pytest.fixture(scope="session")

@@ -93,6 +93,21 @@ def test_frames_change_the_picture_and_fill_the_track_table(page, service, name,
     expect(part(page, "status")).to_have_text("live")
 
 
+def test_a_long_list_of_scenes_has_pages(page, service):
+    names = [f"zone-{number:03}" for number in range(101)]  # after every other test's
+    for name in names:
+        service.client.create_scene(scene([4], id=name))
+    page.goto(service.url)
+    rows, last = part(page, "rows").locator("tr"), page.get_by_role("link", name=names[-1])
+    expect(rows).to_have_count(100)
+    expect(last).to_have_count(0)
+    page.get_by_role("button", name="Next page").click()
+    expect(last).to_be_visible()
+    expect(page.get_by_role("button", name="Next page")).to_be_hidden()
+    page.get_by_role("button", name="First page").click()
+    expect(rows).to_have_count(100)
+
+
 def test_the_pointer_reads_the_cell_under_it_on_a_round_plot(page, service, name):
     sensor = service.client.sensor(scene(id=name, grid=GRIDS["round"]))
     sensor.send(9.0 * (np.arange(20 * 72) == 10 * 72 + 18))  # 21 km, due east
