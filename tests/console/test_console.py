@@ -172,6 +172,22 @@ def test_controls_and_regions_change_the_next_plan(page, service, name):
     assert effort[favoured].min() > 2 * effort[~favoured].max()
 
 
+def test_a_form_keeps_what_was_entered_until_its_own_setting_changes(page, service, name):
+    service.client.create_scene(scene([20, 30], id=name))
+    show(page, service, name, 0)
+    kind, amount = page.locator("[name=kind]"), page.locator("[name=amount]")
+    kind.select_option("fixed")
+    kind.blur()
+    service.client.change_scene(name, {"snr_db": 7})
+    expect(amount).to_have_value("7")
+    expect(kind).to_have_value("fixed")
+    amount.fill("12")
+    amount.blur()
+    service.client.change_scene(name, {"policy": {"kind": "myopic"}})
+    expect(kind).to_have_value("myopic")
+    expect(amount).to_have_value("12")
+
+
 def test_text_from_users_stays_text_and_the_page_fits_a_tablet(page, service, name):
     axes = [{"name": "<img src=x onerror=alert(1)>", "unit": "<b>"}, {"name": "east"}]
     Loop(service.client, scene(id=name, grid={"shape": [20, 20], "axes": axes})).run(3)

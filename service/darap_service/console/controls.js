@@ -4,7 +4,7 @@ import { request, scenePath } from "./api.js";
 import { setText } from "./dom.js";
 
 export class Controls {
-  #shownSpec = null;
+  #settings = new Map();
 
   /** `others` gives the scenes that must keep the same budget for a comparison to stay fair. */
   constructor(parts, scene, viewport, others) {
@@ -29,18 +29,22 @@ export class Controls {
       this.#apply("Clearing the regions", () => scene.change({ constraints: { priority: null, observable: null } }));
   }
 
-  /** Follow the spec, but never under the operator's fingers. */
   show() {
     const { spec } = this.scene;
     const { budgetForm, policyForm } = this.parts;
-    if (spec === this.#shownSpec) return;
-    this.#shownSpec = spec;
-    if (!budgetForm.contains(document.activeElement)) this.#showBudget();
-    if (!policyForm.contains(document.activeElement)) {
+    if (this.#shouldFollow(budgetForm, [spec.snr_db, spec.budget])) this.#showBudget();
+    if (this.#shouldFollow(policyForm, spec.policy)) {
       policyForm.kind.value = spec.policy.kind;
       if (typeof spec.policy.kappa === "number") policyForm.kappa.value = spec.policy.kappa;
       policyForm.kind.onchange();
     }
+  }
+
+  /** A form follows changes to its own setting alone, and never under the operator's fingers. */
+  #shouldFollow(form, setting) {
+    const [before, now] = [this.#settings.get(form), JSON.stringify(setting)];
+    this.#settings.set(form, now);
+    return now !== before && !form.contains(document.activeElement);
   }
 
   #showBudget() {
