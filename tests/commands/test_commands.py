@@ -99,6 +99,7 @@ def test_a_study_compares_the_policies_and_finds_the_energy_saved(scene_file, tm
     assert (tmp_path / "report.html").read_text().count('src="data:image/png') == 3
 
 
+@pytest.mark.long
 def test_the_paper_study_writes_every_experiment(tmp_path):
     darap("study", "--paper", "--runs", 4, "--out", tmp_path)
     page, tables = (tmp_path / "report.html").read_text(), list(tmp_path.glob("*.csv"))

@@ -1,6 +1,9 @@
+import pytest
+
 from tests.faults.soak import soak
 
 
+@pytest.mark.long
 def test_a_short_soak_ends_with_every_scene_equal_to_its_twin():
     outcome = soak(sensors=20, stages=200, kills=3)
     assert outcome.frames == 4000
