@@ -19,14 +19,13 @@ def store():
 def lasting_service(store):
     with Service(redis_url=store.url) as running:
         yield running
-        assert not [line for line in running.log_lines() if line["level"] == "error"]
+        assert not running.logged_errors()
 
 
 @pytest.fixture(scope="module")
 def service(lasting_service):
     """Without the scenes of earlier files, whose order differs from run to run."""
-    for item in list(lasting_service.client.scenes()):
-        lasting_service.client.delete_scene(item["id"])
+    lasting_service.delete_scenes()
     return lasting_service
 
 

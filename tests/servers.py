@@ -198,6 +198,13 @@ class Service(Process):
     def log_lines(self):
         return [json.loads(line) for line in self.log.splitlines()]
 
+    def logged_errors(self):
+        return [line for line in self.log_lines() if line["level"] == "error"]
+
+    def delete_scenes(self):
+        for item in list(self.client.scenes()):
+            self.client.delete_scene(item["id"])
+
     def metric(self, name):
         lines = self.http.get("/metrics").text.splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.rpartition(" ")[0] == name)

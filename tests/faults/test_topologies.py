@@ -85,7 +85,7 @@ def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
             target.kill()
             nodes[4].await_replication(role="master")
         assert [item["id"] for item in services[0].client.scenes()] == sorted(names)
-        assert not [line for s in services for line in s.log_lines() if line["level"] == "error"]
+        assert not [line for service in services for line in service.logged_errors()]
 
 
 class Sentinel(Redis):

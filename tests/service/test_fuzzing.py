@@ -43,7 +43,7 @@ def target():
         max_cells=2000, max_rollout_work=500_000, max_scratch_bytes=2**24, persistence="none"
     ) as running:
         yield running
-        assert not [line for line in running.log_lines() if line["level"] == "error"]
+        assert not running.logged_errors()
 
 
 def assert_sound(target, name):

@@ -3,7 +3,7 @@
 import json
 import resource
 import socket
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import msgpack
 import numpy as np
@@ -36,8 +36,7 @@ def small():
 @pytest.fixture(autouse=True)
 def emptied(small):
     yield
-    for item in list(small.client.scenes()):
-        small.client.delete_scene(item["id"])
+    small.delete_scenes()
 
 
 def limit_of(reply):
@@ -125,17 +124,17 @@ def test_watchers_and_jumps_are_limited(small):
 
 def test_sensor_sockets_are_limited_and_a_closed_one_frees_its_place(small):
     def opened():
-        with suppress(InvalidStatus):
-            return stack.enter_context(connect(small.socket_url("a", "sensor")))
+        link = until(lambda: connect(small.socket_url("a", "sensor")), errors=[InvalidStatus])
+        return stack.enter_context(link)
 
     small.client.create_scene(scene([4], id="a"))
     with ExitStack() as stack:
-        first, second = until(opened), until(opened)
+        first, second = opened(), opened()
         with pytest.raises(InvalidStatus, match="429") as refusal:
             connect(small.socket_url("a", "sensor"))
         assert json.loads(refusal.value.response.body)["limit"] == "max_sensors"
         first.close()
-        for stage, link in enumerate([second, until(opened)], 1):
+        for stage, link in enumerate([second, opened()], 1):
             link.send(json.dumps({"stage": stage, "measurements": None}))
             assert json.loads(link.recv())["stage"] == stage
 
