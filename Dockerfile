@@ -11,7 +11,7 @@ RUN pip install --no-cache-dir -c /src/constraints.txt /src
 USER 10001
 ENV NUMBA_CACHE_DIR=/var/cache/darap DARAP_DATA_DIR=/data
 # Compiled now, so that a container on a processor like the builder's is ready at once.
-RUN python -c "from darap_service.server import load_kernels; load_kernels()"
+RUN python -c "from darap_service.warm_up import load_kernels; load_kernels()"
 
 VOLUME /data
 EXPOSE 8000

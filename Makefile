@@ -23,20 +23,21 @@ demo: .venv/.product
 
 # The kernels are compiled first, so that the test processes do not each do it.
 test: .venv/.tools
-	$(BIN)/python -c 'from darap_service.server import load_kernels; load_kernels()'
+	$(BIN)/python -c 'from darap_service.warm_up import load_kernels; load_kernels()'
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 check: .venv/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/hadolint Dockerfile
 
 bench: .venv/.tools
 	$(BIN)/python -m benchmarks $(ARGS)
 
 tables: .venv/.product
-	$(BIN)/darap tables retrain core/darap/kappa/tables
+	$(BIN)/darap tables retrain core/darap/allocation/tables
 
 constraints: .venv/.tools
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt

@@ -5,12 +5,12 @@ import numpy as np
 from benchmarks.common import judged, report
 from benchmarks.links import Http
 from darap import Scene
-from darap.kappa.recipes import PAPER
-from darap.simulation.ensemble import threads
-from darap.simulation.radar import Radar
-from darap.simulation.scores import Detections, Scores, count_found
-from darap.study import beyond
-from darap.study.bench import Bench
+from darap.allocation.ensemble import threads
+from darap.lab.radar import Radar
+from darap.lab.recipes import PAPER
+from darap.lab.scores import Detections, Scores, count_found
+from darap.lab.study import beyond
+from darap.lab.study.bench import Bench
 from tests.servers import Service
 
 RUNS = 1000

@@ -1,7 +1,7 @@
 """The least that any service could do with a frame: echo it, after one Redis write of a belief.
 
-It has the same web server and embedded server as the product, and no framework. The path /CELLS
-writes with redis-py as it comes; /CELLS/direct as the product does, straight on a connection.
+It has the same web server and embedded server as the product, and no framework. The path /BYTES
+says how much to write.
 """
 
 import sys
@@ -11,21 +11,16 @@ import uvicorn
 from redis.asyncio import Redis
 
 from darap_service import heap
-from darap_service.store.connection import Connection
 from darap_service.store.embedded import EmbeddedServer
 
 
 def application(url):
     redis, beliefs = Redis.from_url(url, socket_timeout=None, protocol=2), {}
-    direct = Connection(url, timeout=10)
 
     async def write(path):
         if path not in beliefs:
-            beliefs[path] = memoryview(b"\x01" * 12 * int(path.split("/")[1]))
-        if path.endswith("direct"):
-            await direct.call("SET", "belief", beliefs[path])
-        else:
-            await redis.set("belief", beliefs[path])
+            beliefs[path] = memoryview(b"\x01" * int(path[1:]))
+        await redis.set("belief", beliefs[path])
 
     async def echo(scope, receive, send):
         if scope["type"] == "websocket":

@@ -16,7 +16,7 @@ from benchmarks.common import (
     timed,
 )
 from darap import Planner
-from darap.simulation.radar import Radar
+from darap.lab.radar import Radar
 from tests.twin import Twin
 from tests.twin_tracks import TwinTracker
 
@@ -105,7 +105,7 @@ def against_twin(sizes=SIZES, measurements=("amplitude", "power")):
         ours, twin = in_turns(
             product, twin_replay(planner.scene, {1000: 200, 65_536: 6}.get(cells, 1))
         )
-        copy = np.median([timed(product.state.cells.copy)[0] for _ in range(30)])
+        copy = np.median([timed(getattr, product.state, "cells")[0] for _ in range(30)])
         case = [measurement, name, f"{dimensions}-D", f"{cells:,}"]
         ratio = judged(f"stage, {' '.join(case)}", np.median(twin) / np.median(ours), least=20)
         rows.append([*case, spread(ours), spread(twin), duration(copy), ratio])

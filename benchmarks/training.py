@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks.common import duration, judged, report, timed
 from darap import Scene
-from darap.kappa.recipes import PAPER
-from darap.kappa.trainers import Population, myopic_plus
+from darap.allocation.draws import TRAINING, returns
+from darap.allocation.ensemble import Course, batch_sizes, threads
+from darap.lab.recipes import PAPER
+from darap.lab.trainers import Population, myopic_plus
 from darap.sharing import cores
-from darap.simulation.ensemble import Course, batch_sizes, threads
-from darap.simulation.radar import TRAINING, returns
 from tests.servers import DARAP
 from tests.twin import Twin
 

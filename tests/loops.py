@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from darap import Planner, Scene
-from darap.simulation.radar import ALWAYS_ON, Radar
+from darap.lab.radar import ALWAYS_ON, Radar
 
 RING = {"shape": [1000], "wrap": True}
 

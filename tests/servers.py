@@ -163,16 +163,16 @@ class Redis(Process):
 
 
 class Service(Process):
-    def __init__(self, memory_cap=None, **settings):
+    def __init__(self, memory_cap=None, variables=None, **settings):
         super().__init__()
         self.url = f"http://127.0.0.1:{self.port}"
         self.settings = {"port": self.port, "data_dir": self.folder / "data", **settings}
         self.http = httpx.Client(base_url=self.url, timeout=60)
         self.client = Client(self.url, patience=120)
-        self._memory_cap = memory_cap
+        self._memory_cap, self._variables = memory_cap, variables or {}
 
     def launch(self):
-        self.spawn([*DARAP, "serve"], env=environment(**self.settings))
+        self.spawn([*DARAP, "serve"], env=environment(**self.settings) | self._variables)
 
     def ready(self):
         return self.http.get("/readyz").status_code == 200

@@ -10,3 +10,6 @@ Doubles = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Records = NDArray[Any]
+Arrays = dict[str, NDArray[Any]]
+
+NOTHING: Floats = np.empty(0, np.float32)

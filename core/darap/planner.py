@@ -1,4 +1,4 @@
-"""One whole stage: update the belief, follow the tracks, predict, and allocate."""
+"""One whole stage: predict, update, report, allocate."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,21 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from darap.allocation import Allocator
-from darap.arrays import Floats, Mask, Records
+from darap.allocation.online import OnlineRollout
+from darap.allocation.table import KappaTable
+from darap.allocation.water import Allocator, Schedule
+from darap.arrays import Arrays, Mask
+from darap.beliefs.cells import CellBelief, CellFilter
 from darap.errors import InputError
-from darap.filters import NOTHING, Filter
-from darap.frames import FrameReader
-from darap.kappa.online import OnlineRollout
-from darap.kappa.schedule import Schedule
-from darap.kappa.table import KappaTable
-from darap.kernels.layout import EFFORT, PROBABILITY
-from darap.recycling import StateMemory
+from darap.observation import UNSAID, Observation, Reader
+from darap.recycling import memory_for
 from darap.sharing import side_by_side
 from darap.spec import Scene
-from darap.state import State
-from darap.tracks import NO_TRACKS, Tracker, describe
+from darap.state import Report, State, Summary, describe, require
 
+# κ, the budget, what is left of it, the water level, and the plan's arrays.
+Decision = tuple[float, float, float, float, Arrays]
 # Cells whose tracks take longer to follow than a thread takes to wake up.
 _WORTH_A_HELPER = 300_000
 
@@ -34,20 +33,14 @@ class Planner:
 
     def __init__(self, scene: Scene | Mapping[str, Any], table: KappaTable | None = None) -> None:
         self.scene = scene = scene if isinstance(scene, Scene) else Scene.parse(scene)
-        self._cells, self._budget, self._horizon = (
-            scene.grid.cells,
-            scene.stage_budget,
-            scene.horizon,
-        )
-        self._reader = FrameReader(scene)
+        self._reader = Reader(scene)
         self._allocator = Allocator(scene)
         self._schedule = Schedule(scene, table)
-        self._filter = Filter(scene, threaded=True)
-        self._tracker = Tracker(scene)
+        self._filter = CellFilter(scene)
         online = scene.policy.kind == "online_rollout"
         self._rollout = OnlineRollout(scene) if online else None
-        self._memory = StateMemory(self._cells)
-        self._idle: list[tuple[Floats, Records]] = []
+        self._effort = memory_for(scene.grid.cells)
+        self._horizon, self._large = scene.horizon, scene.grid.cells >= _WORTH_A_HELPER
 
     @property
     def table(self) -> KappaTable | None:
@@ -56,107 +49,81 @@ class Planner:
 
     def start(self) -> State:
         """The state before any frame: the prior, and the plan for stage 1."""
-        prospects, _ = self._scratch()
-        cells = self._memory.take()
-        self._filter.advance(0, self._filter.prior(), NOTHING, NOTHING, cells, prospects)
-        kappa, level, unspent = self._plan(1, cells, prospects, self._budget, 0.0, None)
-        expected = float(cells[PROBABILITY].sum(dtype=np.float64))
-        return State(
-            0, cells, False, kappa, self._budget, unspent, level, False, NO_TRACKS, 1, 0, expected
-        )
+        belief, report = self._filter.start()
+        decision = self._allocate(belief, self.scene.stage_budget, None, 0.0)
+        return self._state(belief, False, report, decision)
 
-    def step(
-        self,
-        state: State,
-        measurements: ArrayLike | None,
-        *,
-        effort: ArrayLike | None = None,
-        stage: int | None = None,
-        next_budget: float | None = None,
-        next_observable: ArrayLike | None = None,
-    ) -> State:
+    def step(self, state: State, measurements: ArrayLike | None = UNSAID, **frame: Any) -> State:
         """The state after one more frame. Raises InputError if the frame is unusable.
 
         measurements: one return per cell, NaN where none was taken; None for a missing stage.
-        effort: what the sensor really spent, if not the plan.
-        stage: the frame's stage, if it is ahead of the plan's. The stages between are missing.
-        next_budget, next_observable: for the coming stage alone.
+        frame: the other fields of an `Observation`, such as `effort`, `stage` or `next_budget`.
         """
-        awaited, reader = state.stage + 1, self._reader
-        if state.finished:
-            raise InputError(f"the scene finished at stage {state.stage}", "stage")
-        if state.cells.shape != (4, self._cells):
-            raise InputError("belongs to a scene with another grid", "state")
-        values = reader.measurements(measurements)
-        spent = state.cells[EFFORT] if effort is None else reader.effort(effort)
-        budget = self._budget if next_budget is None else reader.budget(next_budget)
-        observable = None if next_observable is None else reader.observable(next_observable)
+        return self.advance(state, Observation.of(measurements, frame))
 
-        scratch = prospects, heap = self._scratch()
-        belief = state.cells
-        if stage is None or stage == awaited:
-            stage = awaited
+    def advance(self, state: State, observation: Observation) -> State:
+        """`step`, for a frame that has been read already."""
+        returns = self._reader.read(observation, state)
+        predicted = self._filter.predict(state, returns)
+        belief = self._filter.update(predicted, returns)
+        coming = returns.next_budget, returns.next_observable, state.level
+        if self._large:
+            decision, report = side_by_side(
+                partial(self._allocate, belief, *coming),
+                partial(self._filter.report, belief, returns, state),
+            )
         else:
-            self._check_jump(awaited, stage, effort is None and len(values) > 0)
-            for skipped in range(awaited, stage):
-                belief, before = self._memory.take(), belief
-                self._filter.advance(skipped, before, NOTHING, NOTHING, belief, prospects)
-        cells = self._memory.take()
-        self._filter.advance(stage, belief, values, spent, cells, prospects)
-        follow = partial(
-            self._tracker.follow,
-            cells, values, spent, state.tracks, state.next_track, stage - state.stage, heap,
-        )  # fmt: skip
-        plan = partial(self._plan, stage + 1, cells, prospects, budget, state.level, observable)
-        finished = stage == self._horizon
-        if finished:
-            cells[EFFORT] = 0.0
-            planned, followed = (0.0, 0.0, 0.0), follow()
-        elif self._cells >= _WORTH_A_HELPER:
-            planned, followed = side_by_side(plan, follow)
-        else:
-            planned, followed = plan(), follow()
-        (kappa, level, unspent), (tracks, next_track, detections, expected) = planned, followed
-        self._idle.append(scratch)
-        missing = len(values) == 0
-        return State(
-            stage, cells, finished, kappa, budget, unspent, level, missing,
-            tracks, next_track, detections, expected,
-        )  # fmt: skip
+            report = self._filter.report(belief, returns, state)
+            decision = self._allocate(belief, *coming)
+        return self._state(belief, len(returns.values) == 0, report, decision)
 
     def detections(self, state: State) -> list[dict[str, Any]]:
         """The state's detections as the service reports them, the strongest first."""
         listed = state.tracks[: min(state.detection_count, self.scene.tracking.max_detections)]
-        return describe(self.scene.grid, listed)
+        return describe(self.scene, listed)
 
-    def _plan(
-        self,
-        stage: int,
-        cells: Floats,
-        prospects: Floats,
-        budget: float,
-        level: float,
-        observable: Mask | None,
-    ) -> tuple[float, float, float]:
+    def restore(self, summary: Summary, arrays: Arrays) -> State:
+        """A state that was stored. Raises InputError unless the kernels can trust it."""
+        state = State(**summary.summary(), arrays=arrays, render=self._filter.render)
+        self._filter.check(state)
+        require(state, "effort", np.float32, self.scene.grid.cells)
+        if ((state.tracks["cell"] < 0) | (state.tracks["cell"] >= self.scene.grid.cells)).any():
+            raise InputError("one of its tracks is off the grid")
+        return state
+
+    def _allocate(
+        self, belief: CellBelief, budget: float, observable: Mask | None, level: float
+    ) -> Decision:
+        stage, effort = belief.stage + 1, self._effort()
+        if belief.stage == self._horizon:
+            effort[:] = 0.0
+            return 0.0, budget, 0.0, 0.0, {"effort": effort}
         if self._rollout is None:
             kappa = self._schedule.kappa(stage, budget)
         else:
-            kappa = self._rollout.kappa(stage, budget, cells, prospects, observable)
+            kappa = self._rollout.kappa(stage, budget, belief.rows, belief.prospects, observable)
         level, unspent = self._allocator.allocate(
-            prospects, stage, budget, kappa, level, observable, cells[EFFORT]
+            belief.prospects, stage, budget, kappa, level, observable, effort
         )
-        return kappa, level, unspent
+        return kappa, budget, unspent, level, {"effort": effort}
 
-    def _check_jump(self, awaited: int, stage: int, lacks_effort: bool) -> None:
-        if stage < awaited:
-            raise InputError(f"{stage} is past; stage {awaited} is next", "stage")
-        if self._horizon is not None and stage > self._horizon:
-            raise InputError(f"{stage} is beyond the horizon of {self._horizon}", "stage")
-        if lacks_effort:
-            raise InputError(f"must be stated, since stage {stage} has no plan", "effort")
-
-    def _scratch(self) -> tuple[Floats, Records]:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return np.empty((2, self._cells), np.float32), np.empty(self._cells, np.int32)
+    def _state(
+        self, belief: CellBelief, missing: bool, report: Report, decision: Decision
+    ) -> State:
+        tracks, next_track, detection_count, expected_targets = report
+        kappa, budget, unspent, level, planned = decision
+        return State(
+            stage=belief.stage,
+            finished=belief.stage == self._horizon,
+            missing=missing,
+            tracks=tracks,
+            next_track=next_track,
+            detection_count=detection_count,
+            expected_targets=expected_targets,
+            kappa=kappa,
+            budget=budget,
+            unspent=unspent,
+            level=level,
+            arrays=belief.arrays() | planned,
+            render=self._filter.render,
+        )

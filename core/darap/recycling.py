@@ -1,7 +1,10 @@
 """Memory for a large scene's states, used again once nothing refers to it."""
 
+import math
 import weakref
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,23 +12,22 @@ from darap.arrays import Floats
 
 # The C allocator keeps smaller blocks by itself. Larger ones go back to the kernel, and clearing
 # their pages anew takes a third of a stage.
-_WORTH_KEEPING = 2**23
+_WORTH_KEEPING = 2**21
 
 
-class StateMemory:
-    def __init__(self, cells: int) -> None:
-        self._shape, self._large = (4, cells), 16 * cells >= _WORTH_KEEPING
-        self._spare: deque[Floats] = deque(maxlen=1)
+def memory_for(*shape: int) -> Callable[[], Floats]:
+    """A source of arrays of this shape, with whatever they last held."""
+    if 4 * math.prod(shape) < _WORTH_KEEPING:
+        return partial(np.empty, shape, np.float32)  # type: ignore[return-value]
+    return partial(_lend, shape, deque(maxlen=1))
 
-    def take(self) -> Floats:
-        """Four rows, with whatever they last held."""
-        if not self._large:
-            return np.empty(self._shape, np.float32)
-        try:
-            block = self._spare.pop()
-        except IndexError:
-            block = np.empty(self._shape, np.float32)
-        # Through a memoryview, so that every later view keeps `lent` alive, and not just `block`.
-        lent = np.frombuffer(block.data, np.float32)
-        weakref.finalize(lent, self._spare.append, block)
-        return lent.reshape(self._shape)
+
+def _lend(shape: tuple[int, ...], spare: deque[Floats]) -> Floats:
+    try:
+        block = spare.pop()
+    except IndexError:
+        block = np.empty(shape, np.float32)
+    # Through a memoryview, so that every later view keeps `lent` alive, and not just `block`.
+    lent = np.frombuffer(block.data, np.float32)
+    weakref.finalize(lent, spare.append, block)
+    return lent.reshape(shape)

@@ -1,9 +1,28 @@
-"""What is known of a scene after a stage, and what its sensor should do next."""
+"""What is known of a scene after a stage, and what its sensor should do next.
 
-from dataclasses import dataclass
+This is the one account of a state. The service stores a summary's fields and a state's arrays by
+their names, whatever they are. A field that a release adds needs a default, for what is stored.
+"""
 
-from darap.arrays import Floats, Records
-from darap.kernels.layout import EFFORT, MEAN, PROBABILITY, VARIANCE
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from darap.arrays import Arrays, Floats, Records
+from darap.errors import InputError
+from darap.kernels.layout import MEAN, PROBABILITY, VARIANCE
+from darap.spec import Scene
+
+# A filter's word on a stage: `tracks`, `next_track`, `detection_count` and `expected_targets`.
+Report = tuple[Records, int, int, float]
+# A per-cell filter's track without its counters. NumPy takes several times as long to turn
+# records into numbers.
+_DESCRIBED = struct.Struct("<q3di3f12xi")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -20,50 +39,114 @@ class Plan:
     """The part of the budget that caps, blanked cells or whole quanta left over."""
 
 
-@dataclass(slots=True, eq=False)
-class State:
-    """A planner's whole memory. Planners make states and never change one."""
+@dataclass(eq=False, kw_only=True)
+class Summary:
+    """A state but for its large arrays: what a scene's history keeps of each stage."""
 
     stage: int
     """The last finished stage; 0 before the first."""
-    cells: Floats
-    """Four rows: probability, mean, variance, and the effort planned for the next stage."""
     finished: bool
-    kappa: float
-    budget: float
-    unspent: float
-    level: float
-    """The last water level, from which the next search starts."""
     missing: bool
     tracks: Records
     """This stage's detections, the strongest first, and then the coasting tracks."""
     next_track: int
     detection_count: int
     expected_targets: float
+    kappa: float
+    budget: float
+    unspent: float
+    level: float
+    """The last water level, from which the next search starts."""
+
+    def summary(self) -> dict[str, Any]:
+        return dict(zip(_SUMMARY, _summarise(self), strict=True))
+
+
+_SUMMARY = [field.name for field in fields(Summary)]
+_summarise = attrgetter(*_SUMMARY)
+
+
+@dataclass(eq=False, kw_only=True)
+class State(Summary):
+    """A planner's whole memory. Planners make states and never change one."""
+
+    arrays: Arrays
+    """The belief's own, and the `effort` that is planned for the next stage."""
+    render: "Callable[[State], Floats] | None" = None
+    """Gives probability, mean and variance by cell, where the belief is not kept that way."""
 
     @property
     def probability(self) -> Floats:
         """The chance that each cell holds a target."""
-        return self._row(PROBABILITY)
+        return self.maps[PROBABILITY]  # type: ignore[no-any-return]
 
     @property
     def mean(self) -> Floats:
         """That target's expected amplitude."""
-        return self._row(MEAN)
+        return self.maps[MEAN]  # type: ignore[no-any-return]
 
     @property
     def variance(self) -> Floats:
         """The variance of its amplitude."""
-        return self._row(VARIANCE)
+        return self.maps[VARIANCE]  # type: ignore[no-any-return]
+
+    @property
+    def maps(self) -> Floats:
+        """Those three, a row each."""
+        return _read_only(self.render(self) if self.render else self.arrays["belief"])
+
+    @property
+    def cells(self) -> Floats:
+        """A copy of those rows, with the planned effort as a fourth."""
+        return np.vstack([self.maps, self.arrays["effort"]])
 
     @property
     def plan(self) -> Plan | None:
         """The plan that awaits its frame; None after the horizon."""
         if self.finished:
             return None
-        return Plan(self.stage + 1, self.kappa, self.budget, self._row(EFFORT), self.unspent)
+        effort = _read_only(self.arrays["effort"])
+        return Plan(self.stage + 1, self.kappa, self.budget, effort, self.unspent)
 
-    def _row(self, index: int) -> Floats:
-        row: Floats = self.cells[index]
-        row.flags.writeable = False
-        return row
+
+def _read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def require(state: State, name: str, kind: Any, *shape: int) -> Any:
+    """One of a stored state's arrays, if it has this type and shape. -1 is any length."""
+    array = state.arrays.get(name)
+    if (
+        array is None
+        or (array.dtype, array.ndim) != (kind, len(shape))
+        or any(size not in (-1, its) for size, its in zip(shape, array.shape, strict=True))
+    ):
+        raise InputError(f"its {name} has the wrong size")
+    return array
+
+
+def describe(scene: Scene, tracks: Records) -> list[dict[str, Any]]:
+    """Tracks as plain data, with positions in the grid's units."""
+    grid = scene.grid
+    skip = 3 - len(grid.shape)
+    described = [
+        {
+            "cell": cell,
+            "track": number,
+            "probability": probability,
+            "amplitude": amplitude,
+            "amplitude_std": math.sqrt(variance),
+            "position": [x, y, z][skip:],
+            "confirmed": confirmed != 0,
+        }
+        for number, x, y, z, cell, probability, amplitude, variance, confirmed in (
+            _DESCRIBED.iter_unpack(tracks.tobytes())
+        )
+    ]
+    if grid.axes is not None:
+        positions = grid.in_units(tracks["position"][:, skip:]).tolist()
+        for track, position in zip(described, positions, strict=True):
+            track["position"] = position
+    return described

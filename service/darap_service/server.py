@@ -16,22 +16,16 @@ from typing import Any
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
-from darap import InputError, Planner
+from darap import InputError
 from darap_service import heap, logs
 from darap_service.api.access import Access
 from darap_service.logs import fields, log
 from darap_service.settings import Settings
 from darap_service.store.embedded import EmbeddedServer
+from darap_service.warm_up import load_kernels
 
 _DRAIN_SECONDS = 20
 _SPARE_FILES = 2048  # for HTTP and Redis connections
-
-
-def load_kernels() -> None:
-    """Between them these planners use every kernel, so that no frame waits for the compiler."""
-    Planner({"grid": {"shape": [4]}, "policy": {"kind": "online_rollout"}}).start()
-    planner = Planner({"grid": {"shape": [4]}})
-    planner.step(planner.start(), [0.0] * 4, next_observable=[True] * 4)
 
 
 def _end_with(parent: int) -> None:

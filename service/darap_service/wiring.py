@@ -1,7 +1,7 @@
 """The one place where the service's parts are put together."""
 
-from darap_service.api.access import Access
-from darap_service.api.quotas import BodyRoom, Rates, SensorSockets
+from darap_service.api.access import Access, Rates
+from darap_service.api.quotas import BodyRoom, SensorSockets
 from darap_service.feed.hub import Hub
 from darap_service.scenes.admission import Admission
 from darap_service.scenes.backups import Backups

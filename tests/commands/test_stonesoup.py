@@ -4,9 +4,9 @@ from stonesoup.metricgenerator.ospametric import GOSPAMetric
 from stonesoup.types.state import State
 
 from darap.files.traffic import read_reports
-from darap.simulation.radar import Radar
-from darap.simulation.track_scores import distances, gospa
-from darap.simulation.traffic import Layout, Traffic
+from darap.lab.radar import Radar
+from darap.lab.track_scores import distances, gospa
+from darap.lab.traffic import Layout, Traffic
 from darap_service.stonesoup import FeedReader
 from examples.stonesoup_tracker import START, tracker_for
 from tests.commands.test_real_data import SOLENT

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from darap import Scene, bounds
-from darap.kappa.recipes import PAPER
+from darap.lab.recipes import PAPER
 
 
 def paper(snr_db, **model):

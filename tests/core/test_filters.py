@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from darap import Planner, Scene, filters
-from darap.simulation.radar import Outages, Radar
+from darap import Planner, Scene
+from darap.beliefs import tiling
+from darap.lab.radar import Outages, Radar
 from tests.loops import RING, scene, states
 from tests.twin import Twin
 
@@ -128,7 +129,7 @@ def enumerated(spec, p, mean, variance, values, effort):
 def one_step(spec, p, random, effort):
     planner, cells = Planner(spec), len(p)
     state = planner.step(planner.start(), None)
-    state.cells[:3] = p, random.normal(1, 0.15, cells), random.uniform(0.005, 0.03, cells)
+    state.arrays["belief"][:] = p, random.normal(1, 0.15, cells), random.uniform(0.005, 0.03, cells)
     truth = np.roll(random.random(cells) < p, random.integers(-1, 2))
     values = np.sqrt(effort) * truth + random.normal(size=cells)
     exact = enumerated(spec, *state.cells[:3].astype(float), values, np.full(cells, effort))
@@ -176,7 +177,7 @@ def test_the_power_model_matches_numerical_integration(power):
 def test_the_tiling_leaves_no_trace(grid, name, monkeypatch):
     spec = scene(grid=grid, filter=name, model={"prior": 0.2})
     *_, (usual, _, _) = states(spec, 5)
-    monkeypatch.setitem(filters._TILE_SIDES, name, {1: (70,), 2: (20, 37), 3: (18, 4, 4)})
+    monkeypatch.setitem(tiling._TILE_SIDES, name, {1: (70,), 2: (20, 37), 3: (18, 4, 4)})
     *_, (small, _, _) = states(spec, 5)
     assert np.array_equal(usual.cells, small.cells)
 
@@ -203,7 +204,7 @@ def test_a_floor_keeps_noise_from_passing_for_faded_targets():
             np.random.default_rng(0),
         )
         state = planner.step(planner.start(), random.exponential(size=1000))
-        state.cells[0, ::50], state.cells[1, ::50] = 0.99, 0.1
+        state.arrays["belief"][:2, ::50] = [[0.99], [0.1]]
         for _ in range(8):
             state = planner.step(state, random.exponential(size=1000), effort=np.full(1000, 10))
         return state.expected_targets

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import darap
 from darap import InputError, Planner, Scene, sharing
 from darap.kernels import allocation, filtering, screening, tracks
-from darap.simulation.radar import Outages
+from darap.lab.radar import Outages
 from tests.loops import scene, states
 
 
@@ -215,16 +215,16 @@ def test_a_large_state_s_memory_is_used_again_only_once_nothing_refers_to_it(mon
     monkeypatch.setattr(sharing, "_HELPERS", 0)  # a late one would hold a state a little longer
     planner = Planner(scene([600_000]))
     state = planner.start()
-    first, kept = state.cells.ctypes.data, state.plan.effort[5:]
+    first, kept = state.maps.ctypes.data, state.mean[5:]
     expected, places = kept.copy(), set()
     for _ in range(6):
         state = planner.step(state, np.ones(600_000))
-        places.add(state.cells.ctypes.data)
+        places.add(state.maps.ctypes.data)
     assert np.array_equal(kept, expected)
     assert (first in places, len(places)) == (False, 2)
     state = planner.step(state, None)
     del kept
-    assert planner.step(state, None).cells.ctypes.data == first
+    assert planner.step(state, None).maps.ctypes.data == first
 
 
 @pytest.mark.parametrize("shape", [[400_000], [300, 500]])

@@ -5,12 +5,13 @@ import pytest
 from scipy.optimize import brentq
 
 from darap import InputError, KappaTable, Planner, Scene
-from darap.kappa import library, trainers
-from darap.kappa.recipes import PAPER, shipped_recipes
-from darap.kappa.rollout import rollout_cost
-from darap.kappa.training import Recipe
-from darap.simulation.ensemble import Course, Runs, threads
-from darap.simulation.radar import EVALUATION, TRAINING, generators, returns
+from darap.allocation import library
+from darap.allocation.draws import EVALUATION, TRAINING, generators, returns
+from darap.allocation.ensemble import Course, Runs, threads
+from darap.allocation.rollout import rollout_cost
+from darap.lab import trainers
+from darap.lab.recipes import PAPER, shipped_recipes
+from darap.lab.training import Recipe
 from tests.loops import scene
 from tests.twin import Twin
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from darap import Planner
-from darap.simulation.radar import Outages
-from darap.simulation.track_scores import TrackScore
-from darap.simulation.world import Truth
+from darap.allocation.world import Truth
+from darap.lab.radar import Outages
+from darap.lab.track_scores import TrackScore
 from tests.loops import RING, scene, states
 from tests.twin_tracks import TwinTracker
 

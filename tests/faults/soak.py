@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from darap.simulation.radar import Outages
+from darap.lab.radar import Outages
 from tests.loops import Loop, scene
 from tests.servers import Redis, Service
 

@@ -106,7 +106,7 @@ DAMAGE = {
     "lost spec": (lambda r, key: r.delete(key("spec")), "missing"),
     "lost chunk": (lambda r, key: r.hdel(key("state"), "0"), "wrong size"),
     "wrong type": (lambda r, key: r.set(key("state"), "junk"), "changed from outside"),
-    "newer": (lambda r, key: r.hset(key("state"), "header", b"DARAP\x02" + bytes(20)), "format 2"),
+    "newer": (lambda r, key: r.hset(key("state"), "header", b"DARAP\x63" + bytes(20)), "format 99"),
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from darap_service.problems import Problem
-from darap_service.scenes.frames import Frame
+from darap_service.scenes.stages import Frame
 from darap_service.settings import Settings
 from darap_service.wiring import Service
 from tests.faults.cluster import SlotMove, ask, cluster
@@ -19,6 +19,10 @@ from tests.loops import scene, states
 def two_shards():
     with cluster(primaries=2) as running:
         yield running
+
+
+async def the_scene(live):
+    return live
 
 
 @pytest.mark.parametrize("cells", [100, 70_000])
@@ -46,7 +50,7 @@ def test_a_commit_that_meets_a_moving_slot_is_whole_or_refused(two_shards, name,
             frame = Frame.parse({"stage": state.stage, "measurements": values})
             redis.execute_command = disturbed
             with suppress(Problem):
-                await service.stages.apply(name, frame, lambda live: None)
+                await service.stages.apply(name, frame, the_scene)
             redis.execute_command = execute
             if next(sent) <= moment:
                 return moment
@@ -54,7 +58,7 @@ def test_a_commit_that_meets_a_moving_slot_is_whole_or_refused(two_shards, name,
 
             for _ in range(2):  # the second reads back what the first has left
                 service.scenes.forget(name)
-                live = await service.stages.apply(name, frame, lambda live: None)
+                live = await service.stages.apply(name, frame, the_scene)
                 assert np.array_equal(live.state.cells, state.cells)
             stored = await service.scenes.store.entries(name, b"1-0", 100)
             assert len(stored) == state.stage

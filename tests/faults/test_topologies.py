@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
-from darap.simulation.radar import Outages
+from darap.lab.radar import Outages
 from tests.faults.cluster import QUICK_SYNC, SlotMove, ask, cluster
 from tests.loops import Loop, scene
 from tests.servers import Redis, Service, until

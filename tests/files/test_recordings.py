@@ -7,8 +7,8 @@ import pytest
 from scipy.io import savemat
 
 from darap import Conditioner, InputError, Planner
-from darap.recordings.reading import read_recording
-from darap.recordings.replaying import at_effort, fresh_noise, propose_scene
+from darap.files.recordings import read_recording
+from darap.lab.replaying import at_effort, fresh_noise, propose_scene
 
 
 def recording(frames=120, cells=48, seed=0, target=0.0):

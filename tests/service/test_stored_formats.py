@@ -8,6 +8,7 @@ import pytest
 
 from darap.files.documents import read_table
 from darap_service.client import ServiceError
+from darap_service.store import records
 from tests.loops import Loop, scene
 from tests.needs import ROOT
 from tests.servers import darap
@@ -40,9 +41,39 @@ def assert_opens_whole(service, name):
     return answers
 
 
-def test_the_redis_keys_of_format_1_open_whole(service, store):
-    for command in msgpack.unpackb((FORMAT_1 / "redis-commands.msgpack").read_bytes()):
+def write_keys(store, folder):
+    for command in msgpack.unpackb((folder / "redis-commands.msgpack").read_bytes()):
         store.client.execute_command(*command)
+
+
+def formats_of(store, name):
+    """The format byte of every record that a scene has."""
+    state, spec, feed = (f"darap:{{{name}}}:{part}" for part in ("state", "spec", "feed"))
+    entries = [record for _, fields in store.client.xrange(feed) for record in fields.values()]
+    return [r[5] for r in (store.client.hget(state, "header"), store.client.get(spec), *entries)]
+
+
+@pytest.mark.parametrize("write", ["frame", "change"])
+def test_format_1_migrates_whole_at_its_next_write(service, replica, store, write):
+    write_keys(store, FORMAT_1)
+    history, before = list(service.client.history("format-1")), formats_of(store, "format-1")
+    belief = service.client.belief("format-1")
+    assert set(before) == {1}, "reading changes nothing"
+    if write == "frame":
+        service.client.sensor("format-1").send(None)
+    else:
+        service.client.change_scene("format-1", {"snr_db": 3})
+        assert np.array_equal(replica.client.belief("format-1").mean, belief.mean)
+    assert formats_of(store, "format-1") == [records.FORMAT] * (len(before) + 1)
+    assert list(replica.client.history("format-1"))[: len(history)] == history
+    assert {store.client.ttl(key) for key in store.client.keys("darap:{format-1}:*")} == {-1}
+    assert replica.client.sensor("format-1").send(np.zeros(24)).applied
+    service.client.delete_scene("format-1")
+    store.client.delete("darap:{format-1}:farewell")
+
+
+def test_the_redis_keys_of_format_1_open_whole(service, store):
+    write_keys(store, FORMAT_1)
     answers = assert_opens_whole(service, "format-1")
     assert service.http.post("/v1/scenes", json=answers["first_spec"]).status_code == 200
     assert "format-1" in [item["id"] for item in service.client.scenes()]

@@ -10,9 +10,9 @@ from typing import Any
 
 import yaml
 
+from darap.allocation.table import KappaTable
 from darap.errors import InputError
 from darap.files.text import decode, read_bytes
-from darap.kappa.table import KappaTable
 from darap.spec import Scene
 
 

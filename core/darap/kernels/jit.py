@@ -1,5 +1,6 @@
 """How kernels are compiled, cached on disk and loaded."""
 
+import functools
 import hashlib
 import threading
 from collections.abc import Callable
@@ -15,14 +16,22 @@ from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()
 _loading = threading.Lock()
+
+
+@functools.cache
+def _sources(folder: Path) -> str:
+    """A digest of what a kernel in this folder can call: its own folder, and this one."""
+    paths = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's cache of one function, with a quicker start and a stricter key."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._callees = _sources(Path(function.__code__.co_filename).parent)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first import its whole compiler, which takes longer than all else at a start.
@@ -31,8 +40,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             return self._load_overload(sig, target_context)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        # Numba checks only the file that defines a function; its callees live in this folder.
-        return (*super()._index_key(sig, codegen), _SOURCES)
+        # Numba checks only the file that defines a function.
+        return (*super()._index_key(sig, codegen), self._callees)
 
 
 def _inner(function: Function, **options: Any) -> Function:

@@ -44,8 +44,8 @@ SETUP = np.dtype(
     align=True,
 )
 
-# Rows of a state.
-PROBABILITY, MEAN, VARIANCE, EFFORT = range(4)
+# Rows of a belief.
+PROBABILITY, MEAN, VARIANCE = range(3)
 # Rows of the allocator's input: √p, and σ²/v, the effort that what is known is worth.
 MERIT, HELD = range(2)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import (
     BaseModel,
     ConfigDict,
@@ -17,10 +18,12 @@ from pydantic import (
 from darap.arrays import Floats, Mask
 from darap.errors import InputError
 
+_FLOAT32 = np.dtype(np.float32)
 FLOAT32_MAX = float(np.finfo(np.float32).max)
 # Efforts stay this far inside float32's range so that sums and ratios of them are finite.
 LARGEST_EFFORT = 1e30
 
+Kind = TypeVar("Kind", bound=np.generic)
 Section = TypeVar("Section", bound=BaseModel)
 
 
@@ -73,6 +76,8 @@ def parse(section: type[Section], data: Any) -> Section:
 
 def as_floats(value: Any, field: str | None = None, *, flags: bool = False) -> Floats:
     """Lists, arrays or little-endian float32 bytes, as a float32 array. None becomes NaN."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT32:
+        return value
     if isinstance(value, bytes | memoryview):
         if len(value) % 4:
             raise InputError(f"{len(value)} bytes are not a whole number of float32 values", field)
@@ -81,10 +86,8 @@ def as_floats(value: Any, field: str | None = None, *, flags: bool = False) -> F
         value = _from_lists(value, field, flags)
     if not isinstance(value, np.ndarray) or value.dtype.kind not in ("fiub" if flags else "fiu"):
         raise InputError("must be an array of real numbers, one per cell", field)
-    if value.dtype == np.float32:
-        return value
     with np.errstate(over="ignore"):
-        narrowed: Floats = value.astype(np.float32)
+        narrowed: Floats = value.astype(np.float32, copy=False)
     overflowed = np.isinf(narrowed) & np.isfinite(value)
     if overflowed.any():
         raise InputError(f"cell {overflowed.argmax()} is too large for float32", field)
@@ -121,7 +124,7 @@ def as_mask(value: Any, field: str | None = None) -> Mask:
     return mask
 
 
-def flatten(values: Any, shape: tuple[int, ...], cells: int, field: str) -> Any:
+def flatten(values: NDArray[Kind], shape: tuple[int, ...], cells: int, field: str) -> NDArray[Kind]:
     """One value per cell, row-major, from an array that is flat or has the grid's shape."""
     if values.shape != (cells,) and values.shape != shape:
         if values.ndim == 1:
@@ -130,7 +133,7 @@ def flatten(values: Any, shape: tuple[int, ...], cells: int, field: str) -> Any:
     return np.ascontiguousarray(values).reshape(cells)
 
 
-def _nested(item: dict[str, Any]) -> dict[str, Any]:
+def nested(item: dict[str, Any]) -> dict[str, Any]:
     row = {"type": "array", "items": item}
     plane = {"type": "array", "items": row}
     return {"type": "array", "items": {"anyOf": [item, row, plane]}}
@@ -154,15 +157,11 @@ def number_or_map(least: float, most: float) -> tuple[PlainValidator, WithJsonSc
         return values
 
     number = {"type": "number", "minimum": least, "maximum": most}
-    return PlainValidator(check), WithJsonSchema({"anyOf": [number, _nested(number)]})
-
-
-def numbers_schema(*, nullable: bool = False) -> WithJsonSchema:
-    return WithJsonSchema(_nested({"type": ["number", "null"] if nullable else "number"}))
+    return PlainValidator(check), WithJsonSchema({"anyOf": [number, nested(number)]})
 
 
 CellMask = Annotated[
     Any,
     PlainValidator(lambda value: as_mask(value)),
-    WithJsonSchema(_nested({"enum": [True, False, 1, 0]})),
+    WithJsonSchema(nested({"enum": [True, False, 1, 0]})),
 ]

@@ -1,19 +1,29 @@
-"""Who may do what: bearer tokens with roles, or, without tokens, local callers only."""
+"""The door: who may do what, and how often. Without tokens, only local callers get in."""
 
 import base64
 import hashlib
 import hmac
 import ipaddress
 import re
+import time
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import urlsplit
+
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from darap import InputError
 from darap.files.text import decode, read_bytes
 from darap.spec.policy import NAME_PATTERN
-from darap_service.problems import Problem, no_scene
+from darap_service.api.exchange import problem_response
+from darap_service.logs import fields, log
+from darap_service.problems import REFUSALS, Problem, no_scene, over_limit
 from darap_service.settings import Settings
+
+if TYPE_CHECKING:
+    from darap_service.wiring import Service
 
 Action = Literal["read", "sense", "watch", "steer", "administer"]
 
@@ -26,6 +36,10 @@ _SECRET = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
 _NAME = re.compile(NAME_PATTERN)
 # A browser cannot set a header on a WebSocket, but it can offer subprotocols.
 _BEARER_PROTOCOL = "bearer."
+# All else is public and holds no data: health, the API's description, the console's files.
+_NEEDS_A_TOKEN = ("/v1", "/metrics")
+_PROBES = ("/healthz", "/readyz")
+_MOST_CALLERS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,3 +150,83 @@ class Access:
         if not matches:
             raise Problem(401, "unauthorized", "this needs a valid bearer token")
         return matches[0]
+
+
+class Rates:
+    """A token bucket for each caller, one second deep."""
+
+    def __init__(self, per_second: float) -> None:
+        self._rate, self._depth = per_second, max(per_second, 1.0)
+        self._buckets: dict[Hashable, tuple[float, float]] = {}
+
+    def take(self, caller: Hashable) -> None:
+        now = time.monotonic()
+        left, then = self._buckets.pop(caller, (self._depth, now))
+        left = min(self._depth, left + (now - then) * self._rate)
+        self._buckets[caller] = left - (left >= 1), now
+        if len(self._buckets) > _MOST_CALLERS:
+            del self._buckets[next(iter(self._buckets))]
+        if left < 1:
+            raise over_limit(429, "too many requests a second", "max_request_rate", self._rate)
+
+
+class Guard:
+    """What every request passes first. Refusals become problem documents."""
+
+    def __init__(self, app: ASGIApp, service: "Service") -> None:
+        self._app, self._service = app, service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+            return
+        started = False
+
+        async def sending(message: Message) -> None:
+            nonlocal started
+            started = True
+            await send(message)
+
+        scope["darap.service"], scope["darap.room"] = self._service, 0
+        try:
+            self._admit(scope)
+            await self._app(scope, receive, sending)
+        except Exception as error:
+            if started:
+                raise
+            await problem_response(_as_problem(error, scope))(scope, receive, send)
+        finally:
+            self._service.body_room.give_back(scope["darap.room"])
+
+    def _admit(self, scope: Scope) -> None:
+        service = self._service
+        headers = scope["darap.headers"] = dict(scope["headers"])
+        if scope["path"] not in _PROBES or b"origin" in headers:
+            service.access.check_caller(headers)
+        if scope["path"].startswith(_NEEDS_A_TOKEN):
+            caller: Any = (scope.get("client") or [None])[0]
+            try:
+                grant = service.access.grant(headers, scope.get("subprotocols", []))
+                caller = grant if service.access.guarded else caller
+            finally:  # wrong tokens count too, against their address
+                service.rates.take(caller)
+            scope["darap.grant"], scope["darap.caller"] = grant, caller
+
+
+def _as_problem(error: Exception, scope: Scope) -> Problem:
+    if isinstance(error, REFUSALS):
+        problem = Problem.of(error)
+        log.debug("refused", extra=fields(status=problem.status, code=problem.code))
+        return problem
+    if isinstance(error, MemoryError):
+        return Problem(503, "unavailable", "the service is out of memory")
+    log.error("request failed", exc_info=error, extra=fields(path=scope["path"]))
+    return Problem(500, "internal", "the service failed; its log has the cause")
+
+
+def permit(connection: HTTPConnection, action: Action, scene: str | None = None) -> "Service":
+    """The service, for a caller who may do this. It is the routes' only way to reach it."""
+    grant: Grant = connection.scope["darap.grant"]
+    grant.permit(action, scene)
+    service: Service = connection.scope["darap.service"]
+    return service

@@ -1,14 +1,13 @@
 """The ASGI application."""
 
 import functools
-import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from fastapi import FastAPI, Request, Response, WebSocket
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi.responses import FileResponse
@@ -17,7 +16,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
 from starlette.middleware.errors import ServerErrorMiddleware
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp
 
 from darap import InputError
 from darap_service.api import (
@@ -28,8 +27,8 @@ from darap_service.api import (
     sensor_routes,
     table_routes,
 )
+from darap_service.api.access import Guard
 from darap_service.api.exchange import problem_response
-from darap_service.api.guard import Guard
 from darap_service.problems import Problem
 from darap_service.wiring import Service
 
@@ -39,7 +38,6 @@ _CONSOLE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "Cache-Control": "no-cache",
 }
-_SENSOR = re.compile(r"/v1/scenes/([^/]+)/(frames|sensor)")
 _ROUTES = (sensor_routes, scene_routes, operator_routes, table_routes, health_routes)
 
 
@@ -76,25 +74,6 @@ async def _framework_refusal(request: Request, error: Exception) -> Response:
     return response
 
 
-def _with_shortcut(app: FastAPI) -> ASGIApp:
-    """Frames go straight to their route, since the framework's layers cost more than a stage."""
-
-    async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
-        found = _SENSOR.fullmatch(scope.get("path", ""))
-        way = found and (scope.get("method"), found[2])
-        if found is None or way not in (("POST", "frames"), (None, "sensor")):
-            await app(scope, receive, send)
-            return
-        scope["path_params"] = {"id": found[1]}
-        if scope["type"] == "websocket":
-            await sensor_routes.sensor_socket(WebSocket(scope, receive, send))
-        else:
-            response = await sensor_routes.post_frame(Request(scope, receive))
-            await response(scope, receive, send)
-
-    return dispatch
-
-
 def create_app(service: Service) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -112,6 +91,8 @@ def create_app(service: Service) -> ASGIApp:
             (HTTPException, RequestValidationError), _framework_refusal
         ),
     )
+    # First, and as a plain route: FastAPI's own, which describes it, would add a sixth to a frame.
+    app.add_route("/v1/scenes/{id}/frames", sensor_routes.post_frame, ["POST"])
     for module in _ROUTES:
         app.include_router(module.router)
     app.mount("/console", _ConsoleFiles(directory=_CONSOLE))
@@ -125,4 +106,4 @@ def create_app(service: Service) -> ASGIApp:
     stack = app.build_middleware_stack()
     assert isinstance(stack, ServerErrorMiddleware)
     app.middleware_stack = stack.app
-    return Guard(_with_shortcut(app), service)
+    return Guard(app, service)

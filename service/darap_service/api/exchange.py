@@ -1,27 +1,20 @@
-"""One request or socket: its caller's rights, its body, and its reply."""
+"""One request or socket: its body and its reply."""
 
 import asyncio
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fastapi import Request, Response
 from starlette.requests import HTTPConnection
 from starlette.types import Message
 
 from darap_service import metrics, offload
-from darap_service.api.access import Action, Grant
 from darap_service.problems import Problem, over_limit
 from darap_service.wire import encodings
 from darap_service.wire.encodings import Decoder
-from darap_service.wiring import Service
 
-
-def permit(connection: HTTPConnection, action: Action, scene: str | None = None) -> Service:
-    """The service, for a caller who may do this. It is the routes' only way to reach it."""
-    grant: Grant = connection.scope["darap.grant"]
-    grant.permit(action, scene)
-    service: Service = connection.scope["darap.service"]
-    return service
+if TYPE_CHECKING:
+    from darap_service.wiring import Service
 
 
 def header(connection: HTTPConnection, name: bytes) -> str:

@@ -11,7 +11,8 @@ from darap import InputError
 from darap.spec.fields import parse
 from darap.spec.scene import LAST_STAGE
 from darap_service.api import exchange, schemas, sockets
-from darap_service.api.exchange import permit, reply
+from darap_service.api.access import permit
+from darap_service.api.exchange import reply
 from darap_service.api.schemas import SceneId, operation
 from darap_service.feed.options import FeedOptions
 from darap_service.feed.watcher import Watcher

@@ -6,7 +6,8 @@ from fastapi import APIRouter, Query, Request, Response
 
 from darap import InputError, Scene
 from darap_service.api import exchange, schemas
-from darap_service.api.exchange import permit, reply
+from darap_service.api.access import permit
+from darap_service.api.exchange import reply
 from darap_service.api.schemas import SceneId, operation
 from darap_service.scenes import views
 from darap_service.scenes.live import Live

@@ -3,10 +3,11 @@
 from typing import Annotated, Any, Literal
 
 from fastapi import Path
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, create_model
 
 from darap import Scene
-from darap.spec.fields import LARGEST_EFFORT, CellMask, Number, Strict, Whole, numbers_schema
+from darap.observation import PARTS
+from darap.spec.fields import Number, Strict, Whole
 from darap.spec.policy import NAME_PATTERN
 from darap.spec.scene import LAST_STAGE
 
@@ -14,27 +15,39 @@ SceneId = Annotated[str, Path(examples=["harbour"], json_schema_extra={"pattern"
 Stage = Annotated[Whole, Field(ge=1, le=LAST_STAGE)]
 
 
-class Next(Strict):
-    """What the sensor knows of the coming stage alone."""
+def _frame_fields(section: str) -> dict[str, Any]:
+    """The fields of an observation that stand in this section of a frame."""
+    fields = {}
+    for part in PARTS.values():
+        where, _, key = part.path.rpartition(".")
+        if where == section:
+            kind: Any = Annotated[Any, WithJsonSchema(part.schema)]
+            needed = key == "stage"
+            default = Field(... if needed else None, description=part.meaning)
+            fields[key] = (kind if needed else kind | None, default)
+    return fields
 
-    budget: Annotated[Number, Field(ge=0, le=LARGEST_EFFORT)] | None = None
-    observable: CellMask | None = None
-    """False for a cell that will be obscured. It gets no effort."""
 
-
-class Frame(Strict):
-    """One stage's returns. In MessagePack, per-cell arrays are little-endian float32 bytes."""
-
-    stage: Stage
-    measurements: Annotated[Any, numbers_schema(nullable=True)] | None
-    """Null (NaN in binary) for a cell not measured. Null as a whole: all up to here are missing."""
-    effort: Annotated[Any, numbers_schema()] | None = None
-    """What the sensor really spent; by default the plan. A frame that is ahead must state it."""
-    next: Next | None = None
+class _Guards(Strict):
     follows: Annotated[Whole, Field(ge=0, le=LAST_STAGE)] | None = None
     """If given, the frame gets 409 unless this is the scene's last finished stage."""
     generation: str | None = None
     """If given, the frame gets 409 unless the scene is still of this generation."""
+
+
+Next = create_model(
+    "Next",
+    __base__=Strict,
+    __doc__="What the sensor knows of the coming stage alone.",
+    **_frame_fields("next"),
+)
+Frame = create_model(
+    "Frame",
+    __base__=_Guards,
+    __doc__="One stage's returns. In MessagePack, per-cell arrays are little-endian float32 bytes.",
+    **_frame_fields(""),
+    next=(Next | None, None),
+)
 
 
 class Dwells(Strict):

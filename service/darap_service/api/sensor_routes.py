@@ -6,14 +6,14 @@ from contextlib import suppress
 from fastapi import APIRouter, Request, Response, WebSocket
 from starlette.websockets import WebSocketDisconnect
 
-from darap import InputError, State
+from darap import InputError
 from darap_service import metrics, offload
 from darap_service.api import exchange, schemas, sockets
-from darap_service.api.exchange import permit
+from darap_service.api.access import permit
 from darap_service.problems import REFUSALS, Problem, finished
 from darap_service.scenes import views
-from darap_service.scenes.frames import Frame
 from darap_service.scenes.live import Live
+from darap_service.scenes.stages import Frame
 from darap_service.settings import FRAME_BYTES_PER_CELL, FRAME_OVERHEAD
 from darap_service.wire import encodings
 from darap_service.wire.encodings import Decoder
@@ -42,6 +42,10 @@ def _frame(body: bytes, binary: bool, decoder: Decoder) -> Frame:
     return Frame.parse(decoder.decode(body, binary))
 
 
+def _result(live: Live, sparse: bool, binary: bool) -> bytes:
+    return encodings.encode(views.result(live, sparse), binary, live.demands.cells)
+
+
 async def _answer(
     service: Service, name: str, cells: int, body: bytes, encoding: tuple[bool, bool], sparse: bool
 ) -> bytes:
@@ -52,30 +56,24 @@ async def _answer(
     heavy = encodings.is_heavy(len(body), encoding[0])
     frame = await offload.run(heavy, _frame, body, encoding[0], decoder)
     decoding = time.perf_counter() - started
-    light = not encodings.is_heavy(encodings.size_of(cells, encoding[1]), encoding[1])
-    ready: dict[State, bytes] = {}
 
-    def encode(live: Live) -> bytes:
+    async def encoded(live: Live) -> bytes:
         started = time.perf_counter()
-        result = encodings.encode(views.result(live, sparse), encoding[1], cells)
+        heavy = encodings.is_heavy(encodings.size_of(cells, encoding[1]), encoding[1])
+        result = await offload.run(heavy, _result, live, sparse, encoding[1])
         metrics.encode.observe(time.perf_counter() - started)
+        metrics.decode.observe(decoding)
         return result
 
-    def while_committing(live: Live) -> None:
-        metrics.decode.observe(decoding)
-        if light:
-            ready[live.state] = encode(live)
-
-    live = await service.stages.apply(name, frame, while_committing)
-    return ready.get(live.state) or await offload.run(not light, encode, live)
+    return await service.stages.apply(name, frame, encoded)
 
 
 async def _cells(service: Service, name: str, size: int) -> int:
     live = service.scenes.remembered(name)
     # The scene may have been made again with more cells, so only Redis can justify a refusal.
-    if live is None or size > live.state.cells.size + FRAME_OVERHEAD:
+    if live is None or size > 4 * live.demands.cells + FRAME_OVERHEAD:
         live = await service.scenes.current(name)
-    return int(live.state.cells.shape[1])
+    return live.demands.cells
 
 
 @router.post("/frames", **schemas.operation(schemas.Result, body=schemas.Frame, sparse=True))
@@ -114,12 +112,13 @@ async def sensor_socket(socket: WebSocket) -> None:
     service, sparse = permit(socket, "sense", name), _is_sparse(socket)
     cells = (await service.scenes.current(name)).scene.grid.cells
     with service.sensor_sockets.one_more(), suppress(WebSocketDisconnect):
-        await sockets.accept(socket, min(_largest_frame(cells), service.settings.max_body_bytes))
-        while not sockets.mark_busy(socket.scope, False):
+        largest = min(_largest_frame(cells), service.settings.max_body_bytes)
+        notes = await sockets.accept(socket, largest, drains=True)
+        while not notes.closing:
             message = await socket.receive()
             if message["type"] == "websocket.disconnect":
                 return
-            sockets.mark_busy(socket.scope, True)
+            notes.busy = True
             binary = message.get("bytes") is not None
             body = message["bytes"] if binary else message["text"].encode()
             try:
@@ -128,4 +127,5 @@ async def sensor_socket(socket: WebSocket) -> None:
             except REFUSALS as error:  # the socket stays open, as a connection does after a 4xx
                 answer = exchange.refusal(Problem.of(error), binary)
             await socket.send(exchange.socket_message(answer, binary))
+            notes.busy = False
         await socket.close(_RESTARTING)

@@ -1,43 +1,46 @@
-"""uvicorn's WebSocket protocol, with a size limit per socket and an orderly end."""
+"""WebSockets: a size limit for each, an orderly end, and no waiting on a peer that never reads.
 
-from typing import Any
+uvicorn has no setting for these, so its protocol is extended, and its version is bounded.
+"""
 
-from starlette.types import Scope
+from dataclasses import dataclass
+
 from starlette.websockets import WebSocket
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import Frame
 
 SUBPROTOCOL = "darap"
-_SMALL = 2**16
+_NOTES = "darap.socket"
+_MOST_UNREAD_BYTES = 2**28
 
 
-async def accept(socket: WebSocket, largest_message: int) -> None:
-    socket.scope["darap.largest_message"] = largest_message
+@dataclass
+class Notes:
+    """What a route and the protocol under it tell each other."""
+
+    largest_message: int
+    drains: bool
+    """At shutdown it is given time to answer. Any other is cut off if it has stalled."""
+    busy: bool = False
+    """It holds a frame, so shutdown leaves the closing to the route."""
+    closing: bool = False
+
+
+async def accept(socket: WebSocket, largest_message: int, *, drains: bool = False) -> Notes:
+    notes = socket.scope[_NOTES] = Notes(largest_message, drains)
     offered = SUBPROTOCOL in socket.scope.get("subprotocols", ())
     await socket.accept(SUBPROTOCOL if offered else None)
-
-
-def mark_busy(scope: Scope, busy: bool) -> bool:
-    """A busy socket is left open at shutdown. Returns whether its handler should now close it."""
-    scope["darap.busy"] = busy
-    return "darap.closing" in scope
+    return notes
 
 
 class Protocol(WebSocketsSansIOProtocol):
-    def _notes(self) -> Any:
-        return getattr(self, "scope", {})
+    def _notes(self) -> Notes:
+        """A socket that no route has accepted takes no message."""
+        return getattr(self, "scope", {}).get(_NOTES) or Notes(0, drains=False)
 
     def start_keepalive(self) -> None:
         """Called as the handshake ends, which is when the route has named its limit."""
-        self.conn.max_message_size = self._notes().get("darap.largest_message", 0)
+        self.conn.max_message_size = self._notes().largest_message
         super().start_keepalive()
-
-    def handle_bytes(self, event: Frame) -> None:
-        """uvicorn stops reading at every message, which a lone small one is spared."""
-        if event.fin and len(event.data) <= _SMALL and self.queue.empty() and not self.close_sent:
-            self.queue.put_nowait({"type": "websocket.receive", "bytes": bytes(event.data)})
-        else:
-            super().handle_bytes(event)
 
     def keepalive_timeout(self) -> None:
         super().keepalive_timeout()
@@ -45,13 +48,15 @@ class Protocol(WebSocketsSansIOProtocol):
 
     def handle_ping(self) -> None:
         super().handle_ping()
-        if not self.writable.is_set() and self.transport.get_write_buffer_size() > 2**28:
+        stalled = not self.writable.is_set()
+        if stalled and self.transport.get_write_buffer_size() > _MOST_UNREAD_BYTES:
             self.transport.abort()  # it pings, but never reads the pongs
 
     def shutdown(self) -> None:
-        if self._notes().get("darap.busy"):
-            self._notes()["darap.closing"] = True
-        elif not self.writable.is_set() and "darap.busy" not in self._notes():
-            self.transport.abort()  # a stalled watcher
+        notes = self._notes()
+        if notes.busy:
+            notes.closing = True
+        elif not notes.drains and not self.writable.is_set():
+            self.transport.abort()
         else:
             super().shutdown()

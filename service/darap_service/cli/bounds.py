@@ -7,8 +7,8 @@ import typer
 
 import darap
 from darap.files.documents import read_scene
-from darap.kappa.recipes import PAPER
-from darap.study.bounds import Bound
+from darap.lab.recipes import PAPER
+from darap.lab.study.bounds import Bound
 from darap_service.cli.output import AsJson, console, print_json, print_table
 
 

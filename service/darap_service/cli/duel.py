@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from darap import Scene
-from darap.simulation.radar import Radar
-from darap.simulation.track_scores import TrackScore
-from darap.simulation.world import Truth
+from darap.allocation.world import Truth
+from darap.lab.radar import Radar
+from darap.lab.track_scores import TrackScore
 from darap_service.client import Client, Result, Sensor
 
 # Beyond this many targets, matching them to detections and drawing them would cost too much.

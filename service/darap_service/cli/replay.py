@@ -10,12 +10,12 @@ import typer
 
 from darap import Conditioner, InputError, Scene
 from darap.files.documents import naming, read_document
+from darap.files.recordings import Recording, read_recording
 from darap.files.times import DateOrder
 from darap.files.traffic import Spelling
-from darap.recordings import picture
-from darap.recordings.conditioning import Values
-from darap.recordings.reading import Recording, read_recording
-from darap.recordings.replaying import at_effort, fresh_noise, propose_scene
+from darap.lab import picture
+from darap.lab.replaying import at_effort, fresh_noise, propose_scene
+from darap.sensing.conditioning import Values
 from darap_service.cli.connect import Url, any_service, sensor_pair
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table, progress_bar
 from darap_service.cli.scenes import write_tracks

@@ -11,11 +11,12 @@ from rich.live import Live
 from rich.text import Text
 
 from darap import InputError, Scene
+from darap.allocation.draws import EVALUATION, generators
 from darap.files.documents import naming, read_scene
 from darap.files.times import DateOrder, TimeUnit
 from darap.files.traffic import Spelling, read_reports
-from darap.simulation.radar import ALWAYS_ON, EVALUATION, Outages, Radar, generators
-from darap.simulation.traffic import Layout, Traffic
+from darap.lab.radar import ALWAYS_ON, Outages, Radar
+from darap.lab.traffic import Layout, Traffic
 from darap_service.cli.connect import Url, any_service, own_service, sensor_pair
 from darap_service.cli.output import AsJson, console, errors, numbers, print_json, print_table
 from darap_service.client import Client

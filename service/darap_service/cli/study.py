@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from darap import InputError, Planner
+from darap.allocation.ensemble import threads as thread_pool
 from darap.files.documents import read_scene, read_table
-from darap.kappa.training import default_runs
-from darap.simulation.ensemble import threads as thread_pool
-from darap.study.bench import Bench
-from darap.study.figures import Figure
-from darap.study.plots import new_canvas
-from darap.study.report import write_report
+from darap.lab.study.bench import Bench
+from darap.lab.study.figures import Figure
+from darap.lab.study.plots import new_canvas
+from darap.lab.study.report import write_report
+from darap.lab.training import default_runs
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
-    from darap.study.own_scene import Saving
+    from darap.lab.study.own_scene import Saving
 
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, all cores.")]
 _PAPER_RUNS, _QUICK_SHARE = 1000, 0.1
@@ -60,7 +60,7 @@ def study(
         if scene is None:
             title, figures = "The paper's experiments, rerun", _paper(bench)
         else:
-            from darap.study.own_scene import OwnScene  # SciPy is slow to import
+            from darap.lab.study.own_scene import OwnScene  # SciPy is slow to import
 
             given = read_table(table) if table else None
             Planner(scene, given)  # refuses constraints that cannot be met
@@ -83,7 +83,7 @@ def study(
 
 
 def _paper(bench: Bench) -> list[Figure]:
-    from darap.study import beyond, paper
+    from darap.lab.study import beyond, paper
 
     experiments = [
         *(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from darap import InputError, Plan
-from darap.arrays import Floats
-from darap.spec.fields import as_floats, as_mask, flatten
+from darap.observation import PARTS, UNSAID, Observation
+from darap.spec.fields import flatten
 from darap_service.client.results import Result, read_plan, read_result
 from darap_service.client.transport import ServiceError, Transport
 
@@ -35,15 +35,7 @@ class Sensor:
         self.plan: Plan | None = self._fetch_plan()
         """The plan that awaits its frame; None once the scene has finished."""
 
-    def send(
-        self,
-        measurements: ArrayLike | None,
-        *,
-        effort: ArrayLike | None = None,
-        stage: int | None = None,
-        next_budget: float | None = None,
-        next_observable: ArrayLike | None = None,
-    ) -> Result:
+    def send(self, measurements: ArrayLike | None = UNSAID, **fields: Any) -> Result:
         """Send one frame; the arguments are those of `Planner.step`.
 
         A frame ahead of the plan is taken to have spent that plan, unless `effort` says otherwise.
@@ -52,35 +44,21 @@ class Sensor:
         plan = self.plan
         if plan is None:
             raise InputError("the scene has finished", "stage")
-        frame: Frame = {
-            "stage": plan.stage if stage is None else int(stage),
-            "measurements": None
-            if measurements is None
-            else self._own(measurements, "measurements"),
-            "follows": plan.stage - 1,
-            "generation": self._generation,
-        }
-        spent = plan.effort if effort is None else self._own(effort, "effort")
-        if effort is not None or (measurements is not None and frame["stage"] > plan.stage):
-            frame["effort"] = spent
-        if next_budget is not None or next_observable is not None:
-            mask = (
-                None
-                if next_observable is None
-                else self._own(as_mask(next_observable) * 1, "next.observable")
-            )
-            frame["next"] = {"budget": next_budget, "observable": mask}
-        complete = frame | {"effort": spent}
-        result = self._deliver(frame, complete)
+        observation = Observation.of(measurements, fields)
+        for name, value in observation.stated().items():
+            if isinstance(value, np.ndarray):  # a copy, since the caller may use its buffer again
+                own = flatten(value, self._shape, self._cells, PARTS[name].path).copy()
+                setattr(observation, name, own)
+        observation.stage = observation.stage or plan.stage
+        guards = {"follows": plan.stage - 1, "generation": self._generation}
+        frame = observation.as_body() | guards
+        complete = {"effort": plan.effort} | frame
+        ahead = observation.measured and observation.stage > plan.stage
+        result = self._deliver(complete if ahead else frame, complete)
         self.plan = result.plan
         if result.applied:
             self._sent.append(complete)
         return result
-
-    def _own(self, values: ArrayLike, field: str) -> Floats:
-        """A copy, since the caller may use its buffer again."""
-        own: Floats = flatten(as_floats(values, field), self._shape, self._cells, field).copy()
-        return own
 
     def _deliver(self, frame: Frame, complete: Frame) -> Result:
         queue, recoveries = [frame], 0

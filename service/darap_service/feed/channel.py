@@ -45,7 +45,7 @@ class Event:
 class Channel:
     def __init__(self, scenes: LiveScenes, live: Live) -> None:
         self.scenes, self.name = scenes, live.name
-        self.grid, self.generation = live.scene.grid, live.header.generation
+        self.scene, self.generation = live.scene, live.header.generation
         self.events: deque[Event] = deque()
         self.watchers = self.epoch = 0
         self.deleted = False
@@ -58,7 +58,7 @@ class Channel:
     def _start_from(self, live: Live) -> None:
         self.events.clear()
         self._bytes, self._version, self._behind = 0, live.version, False
-        self.last_id, self._last_time = entry_id(live.header), live.header.time
+        self.last_id, self._last_time = entry_id(live.header), live.header.received
 
     async def follow(self) -> None:
         """Runs while anyone watches. While Redis is away the watchers wait, and lose nothing."""
@@ -102,12 +102,12 @@ class Channel:
             if not found or found[0].id != self.last_id:
                 return False
             known = open_header(found[0].record)
-            if (known.generation, known.time) != (self.generation, self._last_time):
+            if (known.generation, known.received) != (self.generation, self._last_time):
                 return False
             for item in found[1:]:
                 self.events.append(Event.of(item))
                 self._bytes += len(item.record)
-            self.last_id, self._last_time = found[-1].id, open_header(found[-1].record).time
+            self.last_id, self._last_time = found[-1].id, open_header(found[-1].record).received
             while len(self.events) > _MOST_EVENTS or self._bytes > _MOST_BYTES:
                 self._bytes -= len(self.events.popleft().entry.record)
             self._behind = len(found) == PAGE
@@ -116,7 +116,7 @@ class Channel:
         return True
 
     def document(self, event: Event) -> dict[str, Any]:
-        return views.event(self.grid, event.entry, open_header(event.entry.record))
+        return views.event(self.scene, event.entry, open_header(event.entry.record))
 
     async def message(self, event: Event, options: FeedOptions) -> bytes:
         """Only the newest stage carries maps, so a watcher that is behind catches up quickly."""

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Floats
-from darap.kernels.layout import EFFORT, PROBABILITY
 from darap_service.scenes.live import Live
 
 
@@ -19,7 +18,9 @@ def _shrunk(values: Floats, block: list[int]) -> Floats:
 
 def shrink(live: Live, side: int, plane: tuple[int, int] | None) -> dict[str, Any]:
     state, shape = live.state, live.scene.grid.shape
-    layers = [state.cells[row].reshape(shape) for row in (PROBABILITY, EFFORT)]
+    layers: list[Any] = [
+        layer.reshape(shape) for layer in (state.probability, state.arrays["effort"])
+    ]
     if plane is not None:
         layers = [layer.take(plane[1], plane[0]) for layer in layers]
     elif len(shape) == 3:

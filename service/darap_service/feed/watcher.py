@@ -110,7 +110,7 @@ class Watcher:
             "type": "snapshot",
             "reason": reason,
             "cursor": views.cursor(header, place),
-            **views.stage_report(channel.grid, header),
+            **views.stage_report(live.scene, header),
             "scene": views.scene(live, maps=False),
             **await channel.overlays(live, self.options),
         }

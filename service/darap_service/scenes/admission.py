@@ -23,7 +23,7 @@ class Admission:
         self._within("grid.shape", "the grid has {} cells", cells, "max_cells")
         self._within("grid.shape", "a frame can take {} bytes", frame_bytes, "max_body_bytes")
         self._within("grid.reach", "a cell has {} neighbours", neighbours, "max_neighbours")
-        demands = Demands(scene)
+        demands = Demands(scene, self._settings.history)
         scratch, rollout = demands.scratch_bytes, demands.rollout_work
         self._within("grid.reach", "the filter needs {} bytes", scratch, "max_scratch_bytes")
         self._within("policy", "a plan simulates {} moves", rollout, "max_rollout_work")
@@ -35,7 +35,7 @@ class Admission:
     def size(self, scene: Scene, spec: bytes) -> int:
         """Stored bytes at most: the arrays twice (a commit stages them), the spec, the feed."""
         return (
-            32 * scene.grid.cells + len(spec) + Demands(scene).history_bytes(self._settings.history)
+            32 * scene.grid.cells + len(spec) + Demands(scene, self._settings.history).history_bytes
         )
 
     async def claim(self, name: str, generation: str, size: int) -> None:

@@ -1,11 +1,13 @@
 """A whole scene as one record: its spec, table, belief, plan, tracks and retained feed."""
 
+from dataclasses import replace
+
 from darap import InputError, Planner
 from darap_service import offload
 from darap_service.logs import fields, log
 from darap_service.problems import Problem
 from darap_service.scenes.admission import Admission
-from darap_service.scenes.live import Live, LiveScenes, entry_id
+from darap_service.scenes.live import Live, LiveScenes, entry_id, upgraded
 from darap_service.store import records
 from darap_service.store.scenes import ABSENT, Entry
 
@@ -25,7 +27,7 @@ class Backups:
     async def restore(self, name: str, record: bytes) -> Live:
         """Under this name, which need not be the one that it had. It never overwrites a scene."""
         try:
-            live, spec, feed = await offload.run(True, self._opened, name, record)
+            live, arrays, spec, feed = await offload.run(True, self._opened, name, record)
         except (KeyError, TypeError, ValueError, Problem) as error:
             if isinstance(error, Problem) and error.code != "damaged":
                 raise
@@ -36,30 +38,36 @@ class Backups:
         if await self._scenes.store.version(name) != ABSENT:
             raise taken
         async with self._admission.room_for_new(live.scene, live.header.generation, spec):
-            restored = await self._scenes.commit(live, feed, cells=live.state.cells, spec=spec)
+            restored = await self._scenes.commit(live, feed, arrays, spec)
         if restored is None:
             raise taken
         log.info("scene restored", extra=fields(scene=name, stage=live.header.stage))
         return restored
 
-    def _opened(self, name: str, record: bytes) -> tuple[Live, bytes, list[Entry]]:
+    def _opened(
+        self, name: str, record: bytes
+    ) -> tuple[Live, list[memoryview], bytes, list[Entry]]:
         content = records.unseal(record, "backup")
         header = records.open_header(content["header"])
         scene, table = records.open_spec(content["spec"], header)
         self._admission.check(scene)
-        state = records.open_state(header, scene, [content["cells"]])
         feed = [Entry(*item) for item in content["feed"]]
         places = [tuple(map(int, item.id.split(b"-"))) for item in feed]
         if places != sorted(set(places)) or any(item.type not in _EVENTS for item in feed):
             raise ValueError
         scene = scene.model_copy(update={"id": name})
         spec = records.seal_spec(scene, table)
-        header.spec = records.digest(spec)
-        return Live.of(name, ABSENT, header, state, Planner(scene, table)), spec, feed
+        planner = Planner(scene, table)
+        chunks = [content["cells"]] if records.is_outdated(record) else content["arrays"]
+        state = records.open_state(header, planner, chunks)
+        fields_of_state, arrays = records.stored(state)
+        header = replace(header, spec=records.digest(spec), **fields_of_state)
+        return self._scenes.made(name, header, state, planner), arrays, spec, upgraded(feed)
 
 
 def _sealed(live: Live, feed: list[Entry]) -> bytes:
     spec = records.seal_spec(live.scene, live.planner.table)
-    header = records.Header(**{**vars(live.header), "spec": records.digest(spec)})
-    content = {"spec": spec, "header": header.sealed(), "cells": live.state.cells, "feed": feed}
-    return records.seal(content)
+    fields_of_state, arrays = records.stored(live.state)
+    header = replace(live.header, spec=records.digest(spec), **fields_of_state).sealed()
+    feed = upgraded(feed) if live.outdated else feed
+    return records.seal({"spec": spec, "header": header, "arrays": arrays, "feed": feed})

@@ -1,8 +1,8 @@
 """What a scene asks of the service, worked out from its spec alone."""
 
 from darap import Scene
-from darap.filters import Tiling
-from darap.kappa.online import simulated_stages
+from darap.allocation.online import simulated_stages
+from darap.beliefs.tiling import Tiling
 from darap.kernels.detections import TRACK
 from darap.spec.scene import LAST_STAGE, usual_targets
 
@@ -12,17 +12,15 @@ _MEAN_EVENT_BYTES = 2**12
 
 
 class Demands:
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, history: int) -> None:
         grid, tiling = scene.grid, Tiling(scene)
+        self.cells = grid.cells
         self.work = max(grid.cells, tiling.length) * (grid.neighbours + 1)
         """Cells × moves in one pass of the filter."""
         self.rollout_work = simulated_stages(scene) * self.work
         self.scratch_bytes = tiling.scratch_bytes
         self.memory = 64 * grid.cells + 2 * tiling.scratch_bytes
-        self._event_bytes = 512 + TRACK.itemsize * int(4 * usual_targets(scene) + 32)
-        self._events = (scene.horizon or LAST_STAGE) + 16
-
-    def history_bytes(self, history: int) -> int:
+        event_bytes = 768 + TRACK.itemsize * int(4 * usual_targets(scene) + 32)
+        ample = min(history, (scene.horizon or LAST_STAGE) + 16) * event_bytes
+        self.history_bytes = min(ample, _MEAN_EVENT_BYTES * max(history, 1000))
         """The room for its feed: ample for its usual targets, but far more shorten it."""
-        ample = min(history, self._events) * self._event_bytes
-        return min(ample, _MEAN_EVENT_BYTES * max(history, 1000))

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from darap.spec import Grid
+from darap import Scene
 from darap_service import offload
 from darap_service.scenes import views
 from darap_service.scenes.live import Live, LiveScenes, entry_id
@@ -22,7 +22,7 @@ class History:
         while len(events) < limit and (
             found := await self._scenes.store.entries(name, start, limit)
         ):
-            events += await offload.run(True, _stage_events, live.scene.grid, found)
+            events += await offload.run(True, _stage_events, live.scene, found)
             start = b"(" + found[-1].id
         events = events[:limit]
         more = events and events[-1]["stage"] < live.header.stage
@@ -34,14 +34,14 @@ class History:
         return await offload.run(True, _with_trails, live, found, trail)
 
 
-def _stage_events(grid: Grid, entries: list[Entry]) -> list[dict[str, Any]]:
-    return [views.event(grid, e, open_header(e.record)) for e in entries if e.type == b"stage"]
+def _stage_events(scene: Scene, entries: list[Entry]) -> list[dict[str, Any]]:
+    return [views.event(scene, e, open_header(e.record)) for e in entries if e.type == b"stage"]
 
 
 def _with_trails(live: Live, entries: list[Entry], length: int) -> dict[str, Any]:
-    grid, trails = live.scene.grid, defaultdict(list)
+    scene, trails = live.scene, defaultdict(list)
     for header in [open_header(e.record) for e in entries if e.type == b"stage"][-length:]:
-        for track in views.tracks(grid, header.track_records()):
+        for track in views.tracks(scene, header.tracks):
             if not track["unseen"]:
                 point = {
                     "stage": header.stage,
@@ -50,6 +50,7 @@ def _with_trails(live: Live, entries: list[Entry], length: int) -> dict[str, Any
                 }
                 trails[track["track"]].append(point)
     tracks = [
-        track | {"trail": trails[track["track"]]} for track in views.tracks(grid, live.state.tracks)
+        track | {"trail": trails[track["track"]]}
+        for track in views.tracks(scene, live.state.tracks)
     ]
     return {"stage": live.header.stage, "tracks": tracks}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from darap import InputError, KappaTable, Planner, Scene
+from darap import InputError, Planner, Scene
 from darap_service import offload
 from darap_service.logs import fields, log
 from darap_service.problems import Problem, finished, no_scene
@@ -17,7 +17,6 @@ from darap_service.scenes.directory import Directory
 from darap_service.scenes.live import ATTEMPTS, Live, LiveScenes, contended, entry
 from darap_service.scenes.tables import Tables
 from darap_service.store import records
-from darap_service.store.scenes import ABSENT
 
 _FIXED, _FIXED_IN_MODEL = ("id", "grid"), ("prior", "measurement")
 _DECIDE_THE_TABLE = ("policy", "model", "filter", "horizon")
@@ -42,9 +41,12 @@ class Lifecycle:
             table, generation = await self._tables.for_scene(scene), secrets.token_hex(6)
             spec = await offload.run(True, records.seal_spec, scene, table)
             async with self._admission.room_for_new(scene, generation, spec):
-                live = await offload.run(True, _opened, scene, table, spec, origin, generation)
-                entries = [entry(live.header, b"created")]
-                made = await self._scenes.commit(live, entries, cells=live.state.cells, spec=spec)
+                planner = await offload.run(True, Planner, scene, table)
+                state = await offload.run(True, planner.start)
+                fields_of_state, arrays = await offload.run(True, records.stored, state)
+                header = _first_header(scene, fields_of_state, spec, origin, generation)
+                live = self._scenes.made(name, header, state, planner)
+                made = await self._scenes.commit(live, [entry(header, b"created")], arrays, spec)
             if made:
                 log.info("scene created", extra=fields(scene=name, cells=scene.grid.cells))
                 return made, True
@@ -86,8 +88,10 @@ class Lifecycle:
                 changed=sorted(changes),
             )
             await self._admission.claim(name, header.generation, self._admission.size(scene, spec))
-            after = Live.of(name, live.version, header, live.state, planner)
-            if changed := await self._scenes.commit(after, [entry(header, b"changed")], spec=spec):
+            state, demands = planner.restore(header, live.state.arrays), self._scenes.demands(scene)
+            after = replace(live, header=header, state=state, planner=planner, demands=demands)
+            entries = [entry(header, b"changed")]
+            if changed := await self._scenes.commit(after, entries, spec=spec):
                 await self._admission.confirm(changed, spec)
                 log.info("scene changed", extra=fields(scene=name, changed=header.changed))
                 return changed
@@ -109,38 +113,35 @@ def _fingerprint(scene: Scene) -> bytes:
         kept = {}
         for name, value in sorted(data.items()):
             if isinstance(value, dict):
-                if inner := stated(value, defaults.get(name, {})):
+                if inner := stated(value, defaults.get(name) or {}):
                     kept[name] = inner
             elif hasattr(value, "shape") or value != defaults.get(name):
                 kept[name] = value
         return kept
 
     data = views.resolved(scene) | {"snr_db": None}
-    return records.digest(
-        records.seal(stated(data, Scene.parse({"grid": {"shape": [1]}}).as_data()))
-    )
+    plainest = Scene.parse({"grid": {"shape": [1]}}).as_data()
+    # Stored fingerprints were taken in format 1.
+    return records.digest(records.seal(stated(data, plainest), format=1))
 
 
-def _opened(
-    scene: Scene, table: KappaTable | None, spec: bytes, origin: bytes, generation: str
-) -> Live:
-    planner = Planner(scene, table)
-    state = planner.start()
-    header = records.Header(
+def _first_header(
+    scene: Scene, state: dict[str, Any], spec: bytes, origin: bytes, generation: str
+) -> records.Header:
+    return records.Header(
         generation=generation,
         sequence=1,
         spec=records.digest(spec),
         origin=origin,
         frame=b"",
         shape=list(scene.grid.shape),
-        time=time.time(),
+        received=time.time(),
         interval=0.0,
         missing_before=0,
         listed=0,
         changed=[],
-        **records.state_fields(state),
+        **state,
     )
-    return Live.of(scene.id or "", ABSENT, header, state, planner)
 
 
 def _changed(live: Live, changes: dict[str, Any]) -> Scene:

@@ -1,8 +1,8 @@
 """Scenes in memory. Redis stays the truth: a commit checks the version that it started from."""
 
 from collections import OrderedDict
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from darap import Planner, Scene, State
 from darap_service import offload
@@ -11,7 +11,7 @@ from darap_service.scenes.demands import HEAVY_WORK, Demands
 from darap_service.settings import Settings
 from darap_service.store import records
 from darap_service.store.records import Header
-from darap_service.store.scenes import Entry, SceneStore
+from darap_service.store.scenes import ABSENT, Change, Entry, SceneStore
 
 ATTEMPTS = 20
 
@@ -26,13 +26,14 @@ class Live:
     state: State
     planner: Planner
     demands: Demands
+    outdated: bool = False
+    """It is stored in an earlier format, and migrates at its next commit."""
 
-    @classmethod
-    def of(cls, name: str, version: bytes, header: Header, state: State, planner: Planner) -> Self:
-        return cls(name, version, header, state, planner, Demands(planner.scene))
-
-    def then(self, version: bytes, header: Header, state: State) -> "Live":
-        return Live(self.name, version, header, state, self.planner, self.demands)
+    def then(self, header: Header, state: State) -> "Live":
+        """What is to be committed on top of this version."""
+        return Live(
+            self.name, self.version, header, state, self.planner, self.demands, self.outdated
+        )
 
     @property
     def scene(self) -> Scene:
@@ -63,6 +64,13 @@ class LiveScenes:
         self.store, self._room, self._settings = store, settings.cache_bytes, settings
         self._recent: OrderedDict[str, Live] = OrderedDict()
 
+    def made(self, name: str, header: Header, state: State, planner: Planner) -> Live:
+        """A scene that is not in the store yet."""
+        return Live(name, ABSENT, header, state, planner, self.demands(planner.scene))
+
+    def demands(self, scene: Scene) -> Demands:
+        return Demands(scene, self._settings.history)
+
     def remembered(self, name: str) -> Live | None:
         """Perhaps out of date: good only as the base of a commit."""
         return self._recent.get(name)
@@ -86,24 +94,31 @@ class LiveScenes:
                     continue  # it changed between the two reads
                 planner = await offload.run(True, _planner, spec, header)
             heavy = len(stored.chunks) > 1
-            state = await offload.run(
-                heavy, records.open_state, header, planner.scene, stored.chunks
-            )
-            return self._remember(Live.of(name, stored.version, header, state, planner))
+            state = await offload.run(heavy, records.open_state, header, planner, stored.chunks)
+            demands, outdated = self.demands(planner.scene), records.is_outdated(stored.header)
+            live = Live(name, stored.version, header, state, planner, demands, outdated)
+            return self._remember(live)
         raise contended()
 
-    async def commit(self, live: Live, entries: list[Entry], **parts: Any) -> Live | None:
+    async def commit(
+        self, live: Live, entries: list[Entry], arrays: Sequence[memoryview] = (), spec: bytes = b""
+    ) -> Live | None:
         """Store `live`, whose version is still its predecessor's. None if another commit won."""
-        settings, header = self._settings, live.header.sealed()
-        fitting = live.demands.history_bytes(settings.history) // len(header)
-        kept = max(2, min(settings.history, fitting))
+        settings = self._settings
+        history: list[Entry] = []
+        if live.outdated:
+            found = await self.store.last_entries(live.name, b"+", settings.history)
+            live, spec, history = await offload.run(True, _migrated, live, found)
+        header = live.header.sealed()
+        kept = max(2, min(settings.history, live.demands.history_bytes // len(header)))
         expire_after = live.scene.expire_after or settings.expire_after
-        version = await self.store.commit(
-            live.name, live.version, header, entries, kept, expire_after, **parts
-        )
+        change = Change(header, entries, kept, expire_after, arrays, spec, history)
+        version = await self.store.commit(live.name, live.version, change)
         if version is None:
             return None
-        return self._remember(live.then(version, live.header, live.state))
+        return self._remember(
+            Live(live.name, version, live.header, live.state, live.planner, live.demands)
+        )
 
     def _remember(self, live: Live) -> Live:
         self.forget(live.name)
@@ -120,3 +135,14 @@ class LiveScenes:
 
 def _planner(spec: bytes | None, header: Header) -> Planner:
     return Planner(*records.open_spec(spec, header))
+
+
+def _migrated(live: Live, feed: list[Entry]) -> tuple[Live, bytes, list[Entry]]:
+    """The scene, its spec and its history in today's format."""
+    spec = records.seal_spec(live.scene, live.planner.table)
+    header = replace(live.header, spec=records.digest(spec))
+    return live.then(header, live.state), spec, upgraded(feed)
+
+
+def upgraded(feed: list[Entry]) -> list[Entry]:
+    return [item._replace(record=records.upgraded(item.record)) for item in feed]

@@ -1,31 +1,72 @@
-"""Apply a frame to a scene, exactly once: load, plan, commit."""
+"""Apply a frame to a scene, exactly once: load, step, commit."""
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xxhash
 
 from darap import InputError
+from darap.observation import Observation, read_stage
 from darap_service import metrics, offload
 from darap_service.problems import REFUSALS, Problem, over_limit
 from darap_service.scenes.demands import HEAVY_WORK
-from darap_service.scenes.frames import Frame
 from darap_service.scenes.live import ATTEMPTS, Live, LiveScenes, contended, entry
-from darap_service.store.records import Header, state_fields
+from darap_service.store.records import Header, stored
 
 # Cells × moves that one frame's missing stages may cost: a few seconds.
 _JUMP_WORK = 2_000_000_000
 _SMOOTHING = 0.2
+
+Answer = Callable[[Live], Coroutine[Any, Any, bytes]]
+
+
+@dataclass(slots=True)
+class Frame:
+    """An observation, and what its sender believes of the scene."""
+
+    observation: Observation
+    stage: int
+    follows: int | None
+    generation: str | None
+    digest: bytes
+    """Of what the frame says, whatever its encoding: it tells a repeat from a rival."""
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        if not isinstance(data, dict):
+            raise InputError("must be an object", "frame")
+        follows, generation = data.pop("follows", None), data.pop("generation", None)
+        observation = Observation.parse(data)
+        follows = None if follows is None else read_stage(follows, "follows", 0)
+        if generation is not None and not isinstance(generation, str):
+            raise InputError("must be text", "generation")
+        return cls(observation, observation.stage or 0, follows, generation, _digest(observation))
+
+
+def _digest(observation: Observation) -> bytes:
+    """It is stored, so a frame with only format 1's fields keeps the digest that it had there."""
+    stated = dict(vars(observation))
+    digest = xxhash.xxh3_128(b"%d %r" % (stated.pop("stage"), stated.pop("next_budget", None)))
+    first = [stated.pop(name, None) for name in ("measurements", "effort", "next_observable")]
+    for value in [*first, *(item for name in sorted(stated) for item in (name, stated[name]))]:
+        if isinstance(value, np.ndarray):
+            digest.update(b"%d:" % value.size)
+            digest.update(np.ascontiguousarray(value).data)
+        else:
+            digest.update(b"-" if value is None else repr(value).encode())
+    return digest.digest()
 
 
 class Stages:
     def __init__(self, scenes: LiveScenes, max_stage_jump: int) -> None:
         self._scenes, self._max_jump = scenes, max_stage_jump
 
-    async def apply(self, name: str, frame: Frame, meanwhile: Callable[[Live], None]) -> Live:
-        """The scene after this frame, which has been applied now or was the last one before.
-
-        `meanwhile` gets each version that is on its way to Redis, while the loop waits for that.
-        """
+    async def apply(self, name: str, frame: Frame, answer: Answer) -> bytes:
+        """The answer to this frame, which has been applied now or was the last one before."""
         started = time.perf_counter()
         live = self._scenes.remembered(name)
         for _ in range(ATTEMPTS):
@@ -37,10 +78,10 @@ class Stages:
             try:
                 if self._is_repeat(live, frame):
                     metrics.repeats.inc()
-                    return live
+                    return await answer(live)
                 passes, demands = frame.stage - live.header.stage, live.demands
                 heavy = passes * demands.work + demands.rollout_work > HEAVY_WORK
-                after = await offload.run(heavy, _advanced, live, frame)
+                after, arrays = await offload.run(heavy, _advanced, live, frame)
             except REFUSALS as refusal:
                 if not certain:
                     live = None
@@ -48,17 +89,15 @@ class Stages:
                 if not isinstance(refusal, InputError) and refusal.status == 409:
                     metrics.stage_conflicts.inc()
                 raise
-            computed = time.perf_counter()
-            header = after.header
+            computed, header = time.perf_counter(), after.header
             entries = [entry(header, b"stage", header.finished)]
             if header.finished:
                 entries.append(entry(header, b"finished"))
-            loop = asyncio.get_running_loop()
-            loop.call_soon(meanwhile, after)
-            if committed := await self._scenes.commit(after, entries, cells=after.state.cells):
+            answering = asyncio.create_task(answer(after))  # while Redis has the commit
+            if await self._scenes.commit(after, entries, arrays):
                 times = loaded - started, computed - loaded, time.perf_counter() - computed
-                loop.call_soon(_count, header, *times)  # once the reply has left
-                return committed
+                asyncio.get_running_loop().call_soon(_count, header, *times)  # after the reply
+                return await answering
             metrics.commit_conflicts.inc()
             live, started = None, time.perf_counter()
         raise contended()
@@ -79,7 +118,7 @@ class Stages:
             raise _conflict(header, "out-of-step", f"the last stage was not {frame.follows}")
         if jump > 1:
             allowed = min(self._max_jump, max(16, _JUMP_WORK // live.demands.work))
-            if frame.measurements is not None and frame.effort is None:
+            if frame.observation.measured and frame.observation.effort is None:
                 cause = f"stage {frame.stage} has no plan, so its frame must state its effort"
                 raise _conflict(header, "out-of-step", cause)
             if jump > allowed:
@@ -103,20 +142,14 @@ def _conflict(header: Header, code: str, cause: str) -> Problem:
     return Problem(409, code, detail, field="stage", expected_stage=expected)
 
 
-def _advanced(live: Live, frame: Frame) -> Live:
+def _advanced(live: Live, frame: Frame) -> tuple[Live, list[memoryview]]:
     before, planner = live.header, live.planner
-    state = planner.step(
-        live.state,
-        frame.measurements,
-        effort=frame.effort,
-        stage=frame.stage,
-        next_budget=frame.budget,
-        next_observable=frame.observable,
-    )
+    state = planner.advance(live.state, frame.observation)
     now, stages = time.time(), state.stage - before.stage
-    interval = max(now - before.time, 1e-6) / stages if before.stage else 0.0
+    interval = max(now - before.received, 1e-6) / stages if before.stage else 0.0
     if before.interval:
         interval = before.interval + _SMOOTHING * (interval - before.interval)
+    fields_of_state, arrays = stored(state)
     header = Header(
         generation=before.generation,
         sequence=before.sequence + 1 + state.finished,
@@ -124,11 +157,11 @@ def _advanced(live: Live, frame: Frame) -> Live:
         origin=before.origin,
         frame=frame.digest,
         shape=before.shape,
-        time=now,
+        received=now,
         interval=interval,
         missing_before=stages - 1,
         listed=min(state.detection_count, planner.scene.tracking.max_detections),
         changed=[],
-        **state_fields(state),
+        **fields_of_state,
     )
-    return live.then(live.version, header, state)
+    return live.then(header, state), arrays

@@ -3,8 +3,8 @@
 from typing import Any
 
 from darap import InputError, KappaTable, Scene
+from darap.allocation import library
 from darap.files.documents import parse_json
-from darap.kappa import library
 from darap_service.problems import Problem
 from darap_service.store.catalogue import Catalogue
 

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from darap import Scene
+from darap.allocation import library
 from darap.arrays import Records
-from darap.kappa import library
-from darap.kernels.layout import EFFORT
-from darap.spec import Grid
-from darap.tracks import describe
+from darap.state import describe
 from darap_service.scenes.live import Live
 from darap_service.store.records import Header
 from darap_service.store.scenes import Entry
@@ -26,7 +24,7 @@ def quiet_after(header: Header) -> float:
 
 
 def summary(name: str, header: Header) -> Document:
-    idle = max(time.time() - header.time, 0.0)
+    idle = max(time.time() - header.received, 0.0)
     live = header.stage > 0 and idle < quiet_after(header)
     return {
         "id": name,
@@ -79,7 +77,7 @@ def plan(live: Live, sparse: bool) -> Document | None:
         "budget": state.budget,
         "unspent": state.unspent,
     }
-    effort = state.cells[EFFORT]
+    effort = state.arrays["effort"]
     if sparse:
         cells = np.flatnonzero(effort)
         document["dwells"] = {"cell": cells, "effort": effort[cells]}
@@ -90,8 +88,8 @@ def plan(live: Live, sparse: bool) -> Document | None:
 
 def belief(live: Live) -> Document:
     state = live.state
-    rows = {"probability": state.probability, "mean": state.mean, "variance": state.variance}
-    return {"stage": state.stage, **rows}
+    rows = zip(("probability", "mean", "variance"), state.maps, strict=True)
+    return {"stage": state.stage, **dict(rows)}
 
 
 def _outcome(header: Header, detections: list[Document]) -> Document:
@@ -107,23 +105,23 @@ def _outcome(header: Header, detections: list[Document]) -> Document:
 
 def result(live: Live, sparse: bool) -> Document:
     header = live.header
-    document = _outcome(header, describe(live.scene.grid, live.state.tracks[: header.listed]))
+    document = _outcome(header, describe(live.scene, live.state.tracks[: header.listed]))
     document["plan"] = plan(live, sparse)
     return document
 
 
-def tracks(grid: Grid, records: Records) -> list[Document]:
-    pairs = zip(describe(grid, records), records["unseen"].tolist(), strict=True)
+def tracks(spec: Scene, records: Records) -> list[Document]:
+    pairs = zip(describe(spec, records), records["unseen"].tolist(), strict=True)
     return [track | {"unseen": unseen} for track, unseen in pairs]
 
 
-def stage_report(grid: Grid, header: Header) -> Document:
+def stage_report(spec: Scene, header: Header) -> Document:
     """What the feed says of a stage. `kappa` and `budget` are those of the plan that follows it."""
-    records, listed = header.track_records(), header.listed
+    records, listed = header.tracks, header.listed
     return {
-        **_outcome(header, describe(grid, records[:listed])),
-        "coasting": tracks(grid, records[listed:]),
-        "time": header.time,
+        **_outcome(header, describe(spec, records[:listed])),
+        "coasting": tracks(spec, records[listed:]),
+        "time": header.received,
         "quiet_after": quiet_after(header),
         "kappa": None if header.finished else header.kappa,
         "budget": None if header.finished else header.budget,
@@ -134,14 +132,14 @@ def cursor(header: Header, id: bytes) -> str:
     return f"{header.generation}-{id.decode()}"
 
 
-def event(grid: Grid, entry: Entry, header: Header) -> Document:
+def event(spec: Scene, entry: Entry, header: Header) -> Document:
     document = {
         "type": entry.type.decode(),
         "stage": header.stage,
         "cursor": cursor(header, entry.id),
     }
     if entry.type == b"stage":
-        document |= stage_report(grid, header)
+        document |= stage_report(spec, header)
     elif entry.type == b"changed":
         document["changed"] = header.changed
     return document

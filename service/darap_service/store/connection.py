@@ -2,7 +2,6 @@
 
 import asyncio
 import hashlib
-import time
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
@@ -10,19 +9,18 @@ from urllib.parse import parse_qs, urlsplit
 from redis import exceptions
 from redis.asyncio import Redis, RedisCluster, Sentinel
 from redis.asyncio.cluster import ClusterNode
-from redis.asyncio.connection import parse_url
+from redis.asyncio.connection import AbstractConnection, UnixDomainSocketConnection, parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from darap.errors import InputError
-from darap.sharing import cores
 from darap_service.logs import fields, log, masked
 from darap_service.problems import Problem, damaged
-from darap_service.store.link import Commands, Link
+from darap_service.store import send_buffers
+
+Commands = Sequence[Sequence[Any]]
 
 CONNECTIONS = 16
-# A server on this machine answers a small commit within this time.
-_AWAKE_SECONDS = 2e-4
 _SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
 
 
@@ -46,7 +44,7 @@ def _client(url: str, timeout: float) -> Any:
     # The library's own retries are off: `Connection.call` decides what is tried again.
     options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
     if not topology:
-        # It only opens the connections, and `Link` keeps the time.
+        # `Connection.call` keeps the time.
         return Redis.from_url(url, socket_timeout=None, **options)
     credentials = parts.netloc.rpartition("@")[0]
     name, _, database = parts.path.strip("/").partition("/")
@@ -80,61 +78,44 @@ class Connection:
         self._timeout, self._url = timeout, masked(url)
         self._turns = asyncio.Semaphore(CONNECTIONS)
         self._healthy = True
-        self._execute = self._by_library if "+" in urlsplit(url).scheme else self._by_link
-        self._idle: list[Link] = []
-        self._nearby, self._awaited = url.startswith("unix:") and cores() > 1, 0
+        self._execute = self._routed if "+" in urlsplit(url).scheme else self._pipelined
+        self._idle: list[AbstractConnection] = []
 
-    async def _by_library(self, commands: Commands, deadline: float) -> Any:
-        async with asyncio.timeout_at(deadline):
-            for command in commands:
-                reply = await self._redis.execute_command(*command)
+    async def _routed(self, commands: Commands) -> Any:
+        """Sentinel and a cluster find the right server for each command."""
+        for command in commands:
+            reply = await self._redis.execute_command(*command)
         return reply
 
-    async def _by_link(self, commands: Commands, deadline: float) -> Any:
-        if self._idle:
-            link = self._idle.pop()
-        else:
-            async with asyncio.timeout_at(deadline):
-                link = await Link.open(self._redis.connection_pool.make_connection())
-        self._awaited += 1
+    async def _pipelined(self, commands: Commands) -> Any:
+        """On a connection of its own, since the client's pipeline takes a third longer."""
+        link = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()
         try:
-            coming = link.send(commands, deadline)
-            if self._nearby and len(commands) == 1:
-                self._stay_awake(coming, time.perf_counter() + _AWAKE_SECONDS)
-            reply = await coming
-        finally:
-            self._awaited -= 1
-            if link.unread:
-                await link.close()
-            else:
-                self._idle.append(link)
-        shape = self._redis.response_callbacks.get(commands[-1][0])
-        return shape(reply) if shape else reply
-
-    def _stay_awake(self, reply: asyncio.Future[Any], until: float) -> None:
-        """Keep the loop turning, as a core is slow to wake. Under load, Redis needs it more."""
-        if self._awaited == 1 and not reply.done() and time.perf_counter() < until:
-            reply.get_loop().call_soon(self._stay_awake, reply, until)
+            if not link.is_connected:
+                await link.connect()
+                if isinstance(link, UnixDomainSocketConnection):
+                    send_buffers.widen(link.path)
+            await link.send_packed_command(link.pack_commands(commands))
+            for command in commands:
+                reply = await self._redis.parse_response(link, command[0])
+        except BaseException:  # replies still to come would be taken for the next command's
+            await link.disconnect(nowait=True)
+            raise
+        self._idle.append(link)
+        return reply
 
     async def call(self, *command: Any) -> Any:
         return await self.call_all([command])
 
     async def call_all(self, commands: Commands) -> Any:
         """In order, without waiting in between where that is possible. Returns the last reply."""
-        deadline = asyncio.get_running_loop().time() + self._timeout
         try:
-            if self._turns.locked():
-                async with asyncio.timeout_at(deadline):
-                    await self._turns.acquire()
-            else:
-                await self._turns.acquire()
-            try:
-                reply = await self._execute(commands, deadline)
-            except exceptions.ConnectionError:  # often only a connection that had gone stale
-                await self._close_idle()  # and then the others have too
-                reply = await self._execute(commands, deadline)
-            finally:
-                self._turns.release()
+            async with asyncio.timeout(self._timeout), self._turns:
+                try:
+                    reply = await self._execute(commands)
+                except exceptions.ConnectionError:  # often only a connection that had gone stale
+                    await self._close_idle()  # and then the others have too
+                    reply = await self._execute(commands)
         except exceptions.NoScriptError:
             raise
         except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
@@ -178,7 +159,7 @@ class Connection:
 
     async def _close_idle(self) -> None:
         while self._idle:
-            await self._idle.pop().close()
+            await self._idle.pop().disconnect(nowait=True)
 
     async def close(self) -> None:
         await self._close_idle()

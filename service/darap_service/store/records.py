@@ -1,21 +1,33 @@
-"""The stored format. Every record is "DARAP", a format byte, a checksum, and MessagePack."""
+"""The stored format. Every record is "DARAP", a format byte, a checksum, and MessagePack.
 
+A scene's state is a header and named, typed arrays of any length. The header lists the arrays,
+whose bytes follow each other. Format 1 had the same bytes, so only headers change in a migration.
+"""
+
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import msgpack
 import numpy as np
 import xxhash
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, with_config
 
-from darap import InputError, KappaTable, Scene, State
-from darap.arrays import Floats, Records
-from darap.kernels.detections import TRACK
+from darap import InputError, KappaTable, Planner, Scene, State
+from darap.arrays import Arrays
+from darap.state import Summary
 from darap_service.problems import Problem, damaged
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"DARAP"
-_PREFIX = _MAGIC + bytes([FORMAT])
+_TRACK_OF_FORMAT_1 = (
+    "track <i8,position <f8 3,cell <i4,probability <f4,amplitude <f4,variance <f4,"
+    "hits <i4,misses <i4,unseen <i4,confirmed <i4"
+)
+
+# An array's name, type and shape.
+Listed = tuple[str, str, list[int]]
 
 
 def digest(data: Any) -> bytes:
@@ -24,7 +36,7 @@ def digest(data: Any) -> bytes:
 
 def raw(array: Any) -> memoryview:
     """An array's bytes, without a copy."""
-    return memoryview(array).cast("B")
+    return memoryview(array.reshape(-1).view(np.uint8))
 
 
 def array_bytes(value: Any) -> memoryview:
@@ -34,9 +46,13 @@ def array_bytes(value: Any) -> memoryview:
     return raw(np.ascontiguousarray(value, "<i4" if value.dtype.kind == "i" else "<f4").ravel())
 
 
-def seal(content: Any) -> bytes:
+def seal(content: Any, format: int = FORMAT) -> bytes:
     body: bytes = msgpack.packb(content, default=array_bytes, buf_size=4096)
-    return b"".join((_PREFIX, digest(body), body))
+    return b"%s%c%s%s" % (_MAGIC, format, digest(body), body)
+
+
+def is_outdated(record: bytes) -> bool:
+    return record[5] < FORMAT
 
 
 def unseal(record: bytes | None, what: str) -> Any:
@@ -48,7 +64,7 @@ def unseal(record: bytes | None, what: str) -> Any:
         )
         raise Problem(409, "newer-format", detail)
     body = memoryview(record)[14:]
-    if record[5] == FORMAT and digest(body) == record[6:14]:
+    if record[5] > 0 and digest(body) == record[6:14]:
         try:
             return msgpack.unpackb(body)
         except ValueError:
@@ -56,83 +72,104 @@ def unseal(record: bytes | None, what: str) -> Any:
     raise damaged(f"its {what} fails its checksum")
 
 
-@dataclass
-class Header:
-    """A scene's state but for its per-cell arrays. Each feed entry is one of these too."""
+@functools.cache
+def _type_name(kind: np.dtype[Any]) -> str:
+    """Such as "<f4", or for records "cell <i4,position <f8 3"."""
+    if kind.names is None:
+        return kind.str
+    return ",".join(" ".join([n, kind[n].base.str, *map(str, kind[n].shape)]) for n in kind.names)
+
+
+@functools.lru_cache(64)
+def _named_type(name: str) -> np.dtype[Any]:
+    words = [field.split() for field in name.split(",")]
+    fields = [(n, t, tuple(map(int, s))) for n, t, *s in words] if " " in name else name
+    kind = np.dtype(fields, align=True)
+    if kind.hasobject or not kind.itemsize:
+        raise ValueError
+    return kind
+
+
+@with_config(ConfigDict(arbitrary_types_allowed=True))
+@dataclass(eq=False, kw_only=True)
+class Header(Summary):
+    """A scene but for its spec and its large arrays. Each feed entry is one of these too."""
 
     generation: str  # tells apart scenes that had the same id
     sequence: int  # of the last feed entry
     spec: bytes  # the digest of the spec record
     origin: bytes  # the fingerprint of the spec as first posted
-    cells: bytes  # the digest of the arrays
     frame: bytes  # the digest of the last frame
+    arrays: list[Listed]
+    checksum: bytes  # of the arrays
     shape: list[int]
-    time: float
+    received: float  # when the last frame came, in seconds since 1970
     interval: float  # smoothed seconds per stage; 0 until known
     missing_before: int
     listed: int  # how many of the tracks are listed as detections
     changed: list[str]  # the fields of the last change
-    # The rest is the planner's state.
-    stage: int
-    finished: bool
-    kappa: float
-    budget: float
-    unspent: float
-    level: float
-    missing: bool
-    tracks: bytes
-    next_track: int
-    detection_count: int
-    expected_targets: float
 
     def sealed(self) -> bytes:
-        return seal(vars(self))
-
-    def track_records(self) -> Records:
-        return np.frombuffer(self.tracks, TRACK)
+        return seal(vars(self) | {"tracks": [_type_name(self.tracks.dtype), self.tracks.tobytes()]})
 
 
 _HEADER = TypeAdapter(Header)
 
 
-def state_fields(state: State) -> dict[str, Any]:
-    return {
-        "stage": state.stage,
-        "finished": state.finished,
-        "kappa": state.kappa,
-        "budget": state.budget,
-        "unspent": state.unspent,
-        "level": state.level,
-        "missing": state.missing,
-        "tracks": state.tracks.tobytes(),
-        "next_track": state.next_track,
-        "detection_count": state.detection_count,
-        "expected_targets": state.expected_targets,
-        "cells": digest(raw(state.cells)),
-    }
+def stored(state: State) -> tuple[dict[str, Any], list[memoryview]]:
+    """What a header says of this state, and the bytes of its arrays."""
+    arrays = state.arrays
+    checksum, parts = xxhash.xxh3_64(), [raw(array) for array in arrays.values()]
+    for part in parts:
+        checksum.update(part)
+    listed = [(name, _type_name(array.dtype), array.shape) for name, array in arrays.items()]
+    return state.summary() | {"arrays": listed, "checksum": checksum.digest()}, parts
+
+
+def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:
+    cells = math.prod(fields["shape"])
+    fields["arrays"] = [("belief", "<f4", [3, cells]), ("effort", "<f4", [cells])]
+    fields["checksum"], fields["received"] = fields.pop("cells"), fields.pop("time")
+    return fields | {"tracks": [_TRACK_OF_FORMAT_1, fields["tracks"]]}
 
 
 def open_header(record: bytes | None) -> Header:
+    fields = unseal(record, "header")
     try:
-        header = _HEADER.validate_python(unseal(record, "header"))
-    except ValidationError:
-        raise damaged("its header lacks a field") from None
-    if len(header.tracks) % TRACK.itemsize:
-        raise damaged("its tracks are cut short")
-    return header
+        if record and is_outdated(record):
+            fields = _from_format_1(fields)
+        kind, tracks = fields["tracks"]
+        return _HEADER.validate_python(
+            fields | {"tracks": np.frombuffer(tracks, _named_type(kind))}
+        )
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise damaged("its header lacks a field, or has a wrong one") from None
 
 
-def open_state(header: Header, scene: Scene, chunks: list[bytes]) -> State:
-    size, tracks = scene.grid.cells, header.track_records()
-    if sum(map(len, chunks)) != 16 * size:
-        raise damaged("its belief has the wrong size")
-    cells: Floats = np.concatenate([np.frombuffer(c, np.uint8) for c in chunks]).view("<f4")
-    if digest(raw(cells)) != header.cells:
+def upgraded(record: bytes) -> bytes:
+    """A feed entry in today's format. A damaged one stays as it is, and spoils no other."""
+    try:
+        return open_header(record).sealed()
+    except Problem:
+        return record
+
+
+def open_state(header: Header, planner: Planner, chunks: list[bytes]) -> State:
+    data = np.concatenate([np.frombuffer(chunk, np.uint8) for chunk in [*chunks, b""]])
+    arrays: Arrays = {}
+    start = 0
+    try:
+        for name, kind, shape in header.arrays:
+            array = np.frombuffer(data, _named_type(kind), math.prod(shape), start).reshape(shape)
+            arrays[name], start = np.require(array, requirements="A"), start + array.nbytes
+    except (TypeError, ValueError, OverflowError):
+        raise damaged("its belief has the wrong size") from None
+    if digest(data) != header.checksum:
         raise damaged("its belief fails its checksum")
-    if ((tracks["cell"] < 0) | (tracks["cell"] >= size)).any():
-        raise damaged("one of its tracks is off the grid")
-    plain = {n: getattr(header, n) for n in State.__slots__ if n not in ("cells", "tracks")}
-    return State(cells=cells.reshape(4, size), tracks=tracks, **plain)
+    try:
+        return planner.restore(header, arrays)
+    except InputError as error:
+        raise damaged(str(error)) from None
 
 
 def seal_spec(scene: Scene, table: KappaTable | None) -> bytes:

@@ -11,18 +11,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from darap.arrays import Floats
 from darap_service.problems import Problem, damaged
 from darap_service.store import scripts
-from darap_service.store.connection import Connection, Hung
-from darap_service.store.link import Commands
-from darap_service.store.records import raw
+from darap_service.store.connection import Commands, Connection, Hung
 
 # Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
 _CHUNK_BYTES = 2**18
 # A state up to this size is written too quickly for that to matter, and quicker in one chunk.
 _MOST_IN_ONE_CHUNK = 2**20
-_COMMANDS_AT_ONCE = 4
+_COMMANDS_AT_ONCE, _ENTRIES_AT_ONCE = 4, 50
 # Lua copies and hashes its arguments, with the server standing still.
 _MOST_THROUGH_LUA = 2**17
 _STAGING_SECONDS, _TRUTH_SECONDS, _TRUTH_SLOTS = 30, 600, 32
@@ -38,17 +35,31 @@ class Entry(NamedTuple):
 
 class Stored(NamedTuple):
     version: bytes
-    header: bytes | None
+    header: bytes
     chunks: list[bytes]
+
+
+class Change(NamedTuple):
+    """What one commit writes."""
+
+    header: bytes
+    entries: Sequence[Entry]
+    kept: int
+    """The feed is cut to this many entries."""
+    expire_after: int | None
+    arrays: Sequence[memoryview] = ()
+    spec: bytes = b""
+    history: Sequence[Entry] = ()
+    """The feed so far, to be written anew. It comes with a spec."""
 
 
 def _key(name: str, part: str) -> str:
     return f"darap:{{{name}}}:{part}"
 
 
-def _chunks(data: bytes | memoryview) -> list[bytes | memoryview]:
-    size = _CHUNK_BYTES if len(data) > _MOST_IN_ONE_CHUNK else len(data)
-    return [data[start : start + size] for start in range(0, len(data), size)]
+def _chunks(arrays: Sequence[memoryview], total: int) -> list[memoryview]:
+    size = _CHUNK_BYTES if total > _MOST_IN_ONE_CHUNK else total
+    return [data[start : start + size] for data in arrays for start in range(0, len(data), size)]
 
 
 class SceneStore:
@@ -71,52 +82,49 @@ class SceneStore:
         if b"version" not in found:
             raise damaged("its version is missing")
         chunks = [found.get(b"%d" % index, b"") for index in range(len(found) - 2)]
-        return Stored(found[b"version"], found.get(b"header"), chunks)
+        return Stored(found[b"version"], found.get(b"header", b""), chunks)
 
     async def spec(self, name: str) -> bytes | None:
         record: bytes | None = await self._redis.call("GET", _key(name, "spec"))
         return record
 
-    async def commit(
-        self,
-        name: str,
-        expected: bytes,
-        header: bytes,
-        entries: Sequence[Entry],
-        kept: int,
-        expire_after: int | None,
-        *,
-        cells: Floats | None = None,
-        spec: bytes = b"",
-    ) -> bytes | None:
-        """Write all of it if the version is still `expected`. Returns the new one, or else None.
-
-        The feed is cut to `kept` entries.
-        """
+    async def commit(self, name: str, expected: bytes, change: Change) -> bytes | None:
+        """Write all of it if the version is still `expected`. Returns the new one, or else None."""
         version = f"{self._writer}{next(self._commits):x}"
         keys = [_key(name, "state"), _key(name, "spec"), _key(name, "feed")]
-        data, chunks = b"" if cells is None else raw(cells), []
+        size = sum(map(len, change.arrays))
+        chunks = _chunks(change.arrays, size) if size > _MOST_THROUGH_LUA else []
+        arguments = [
+            *(expected, version, change.header, change.spec),
+            b"" if chunks else b"".join(change.arrays),
+            *(len(chunks), len(change.history), change.kept, change.expire_after or 0),
+            *itertools.chain(*change.entries),
+        ]
         done = False
         unsent: Commands = ()
         try:
-            if len(data) > _MOST_THROUGH_LUA:
+            if chunks:
                 keys.append(_key(name, f"staged:{version}"))
-                chunks = _chunks(data)
-                unsent, data = await self._stage(keys[3], chunks), b""
-            done = await self._redis.run(
-                scripts.COMMIT, keys, expected, version, header, spec, data, len(chunks), kept,
-                expire_after or 0, *itertools.chain(*entries), after=unsent,
-            )  # fmt: skip
+                unsent = await self._stage(keys[-1], chunks)
+            if change.history:
+                keys.append(_key(name, f"staged-feed:{version}"))
+                await self._stage_feed(keys[-1], change.history)
+            done = await self._redis.run(scripts.COMMIT, keys, *arguments, after=unsent)
         except Hung:
-            del keys[3:]  # leave the staged chunks to expire
+            del keys[3:]  # leave what was staged to expire
             raise
         finally:
-            if not done and len(keys) > 3:
+            for key in () if done else keys[3:]:
                 with suppress(Problem):  # it expires anyway
-                    await self._redis.call("UNLINK", keys[3])
+                    await self._redis.call("UNLINK", key)
         return version.encode() if done else None
 
-    async def _stage(self, key: str, chunks: list[bytes | memoryview]) -> Commands:
+    async def _stage_feed(self, key: str, entries: Sequence[Entry]) -> None:
+        for start in range(0, len(entries), _ENTRIES_AT_ONCE):
+            some = itertools.chain(*entries[start : start + _ENTRIES_AT_ONCE])
+            await self._redis.run(scripts.STAGE_ENTRIES, [key], _STAGING_SECONDS, *some)
+
+    async def _stage(self, key: str, chunks: list[memoryview]) -> Commands:
         """Write the chunks but for the last few, whose commands go with the commit."""
         # The expiry comes first, so that a crash leaves nothing for ever.
         commands = [

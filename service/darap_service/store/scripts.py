@@ -6,18 +6,22 @@ an absent key for one that has left, and stops the script there without undoing 
 
 from darap_service.store.connection import Script
 
+# A large state comes ahead under another key, in `chunks`. So does a feed that is being migrated,
+# with `carried` entries.
 COMMIT = Script("""
-local state, spec, feed, staged = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
-local expected, version, header, new_spec = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
-local cells, chunks, history, expiry = ARGV[5], tonumber(ARGV[6]), ARGV[7], ARGV[8]
+local state, spec, feed = KEYS[1], KEYS[2], KEYS[3]
+local expected, version, header, new_spec, arrays = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[5]
+local chunks, carried, history, expiry = tonumber(ARGV[6]), tonumber(ARGV[7]), ARGV[8], ARGV[9]
+local staged, new_feed = KEYS[4], carried > 0 and KEYS[#KEYS] or feed
 
 local current = redis.call('HGET', state, 'version') or ''
 if current == version then
-  if staged then redis.call('UNLINK', staged) end
+  for i = 4, #KEYS do redis.call('UNLINK', KEYS[i]) end
   return 1
 end
 if current ~= expected then return 0 end
 if chunks > 0 and redis.call('HLEN', staged) ~= chunks + 1 then return 0 end
+if carried > 0 and redis.call('XLEN', new_feed) ~= carried then return 0 end
 
 -- A full Redis refuses only a script's first write, so that one must need memory. What else
 -- can fail (a key of the wrong type) fails before the state is touched.
@@ -25,18 +29,20 @@ if expected == '' then
   redis.call('SET', spec, new_spec)
   redis.call('UNLINK', state, feed) -- leftovers of damage; a moving slot takes no new scene
 end
-for i = 9, #ARGV, 3 do
+for i = 10, #ARGV, 3 do
   local record = ARGV[i + 2] == '' and header or ARGV[i + 2]
-  redis.call('XADD', feed, 'MAXLEN', history, ARGV[i], ARGV[i + 1], record)
+  redis.call('XADD', new_feed, 'MAXLEN', history, ARGV[i], ARGV[i + 1], record)
 end
+if carried > 0 then redis.call('RENAME', new_feed, feed) end -- the new spec resets its expiry
 if chunks > 0 then
   redis.call('RENAME', staged, state)
   redis.call('PERSIST', state)
 end
-if cells == '' then
+if arrays == '' then
   redis.call('HSET', state, 'version', version, 'header', header)
 else
-  redis.call('HSET', state, 'version', version, 'header', header, '0', cells)
+  redis.call('HSET', state, 'version', version, 'header', header, '0', arrays)
+  for i = 1, redis.call('HLEN', state) - 3 do redis.call('HDEL', state, i) end -- it has shrunk
 end
 if expiry == '0' and new_spec == '' then return 1 end
 if new_spec ~= '' and expected ~= '' then redis.call('SET', spec, new_spec) end
@@ -48,6 +54,15 @@ for _, key in ipairs({state, spec, feed}) do
   end
 end
 return 1
+""")
+
+# Feed entries ahead of a commit. Those that are there already come from an earlier try.
+STAGE_ENTRIES = Script("""
+for i = 2, #ARGV, 3 do
+  local done = redis.pcall('XADD', KEYS[1], ARGV[i], ARGV[i + 1], ARGV[i + 2])
+  if type(done) == 'table' and not string.find(done.err, 'equal or smaller') then return done end
+end
+redis.call('EXPIRE', KEYS[1], ARGV[1])
 """)
 
 # The feed lingers under another name, so that watchers can read its last events.

@@ -1,0 +1,1 @@
+"""From a predicted belief to a plan: the policies, their constraints, and κ."""

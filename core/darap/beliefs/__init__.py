@@ -1,0 +1,1 @@
+"""What is believed of the targets, and how a frame changes that."""

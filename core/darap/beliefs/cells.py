@@ -1,0 +1,191 @@
+"""The belief that is kept cell by cell: its filter, its tracker, and the two as a stage uses them.
+
+Its one array, `belief`, has a row each of probability, mean and variance.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from darap.arrays import NOTHING, Arrays, Floats, Integers, Records
+from darap.beliefs.tiling import Tiling, three_axes
+from darap.errors import InputError
+from darap.kernels import layout as at
+from darap.kernels.detections import RULES, TRACK
+from darap.kernels.filtering import filter_stage
+from darap.kernels.jit import load
+from darap.kernels.tracks import follow_tracks
+from darap.observation import Returns
+from darap.recycling import memory_for
+from darap.sharing import share_out
+from darap.spec import Scene
+from darap.state import Report, State, require
+
+NO_TRACKS: Records = np.empty(0, TRACK)
+
+# Cells × components that take about as long as a thread takes to wake up.
+_THREAD_WORK = 30_000
+# One scene of this size stays in cache from stage to stage. An ensemble's batches never do.
+_CACHED_CELLS = 2**17
+
+
+class Filter:
+    """Runs a scene's filter. One instance serves any number of threads."""
+
+    def __init__(self, scene: Scene, *, threaded: bool = False) -> None:
+        load(filter_stage)
+        grid, model = scene.grid, scene.model
+        self._model, self._cells = model, grid.cells
+        self._tiling = tiling = Tiling(scene)
+        moves = [three_axes(move, 0) for move in [(), *grid.moves()]]
+        self._offsets = np.array(moves, np.int64) @ np.array(tiling.strides, np.int64)
+        mapped = isinstance(model.noise_variance, np.ndarray)
+        self._noise = model.noise_variance if mapped else NOTHING
+        unit, stay = model.typical_amplitude, model.stay if grid.neighbours else 1.0
+        line = tiling.shape[2] == grid.cells
+        numbers = {
+            **vars(tiling),
+            "diagonal": grid.diagonal,
+            "joint": scene.filter == "joint",
+            "power": model.measurement == "power",
+            "search": scene.policy.kind == "search",
+            "prefetch": line and (grid.cells > _CACHED_CELLS or not threaded),
+            "unit": unit,
+            "survive": 1 - model.death,
+            "stay": stay * (1 - model.death),
+            "leave": (1 - stay) * (1 - model.death),
+            "birth": scene.births / grid.cells,
+            "birth_mean": model.amplitude_mean / unit,
+            "birth_variance": (model.amplitude_std / unit) ** 2,
+            "drift_variance": (model.amplitude_drift / unit) ** 2,
+            "floor": model.amplitude_floor / unit or -at.MOST_MEAN,
+            "noise": 1.0 if mapped else model.noise_variance,
+        }
+        self._setup = np.array([tuple(numbers[name] for name in at.SETUP.names or ())], at.SETUP)
+        self._idle: list[Floats] = []
+        work = grid.cells * (len(moves) if scene.filter == "joint" else 1)
+        work *= 2 if model.measurement == "power" else 1
+        self._threads = max(work // _THREAD_WORK, 1) if threaded else 1
+
+    def prior(self, runs: int = 1) -> Floats:
+        belief = np.empty((3, runs, self._cells), np.float32)
+        belief[at.PROBABILITY] = np.clip(
+            self._model.prior, at.LEAST_PROBABILITY, at.MOST_PROBABILITY
+        )
+        belief[at.MEAN] = self._model.amplitude_mean
+        belief[at.VARIANCE] = self._model.amplitude_std**2
+        return belief.reshape(3, -1)
+
+    def advance(self, stage: int, *arrays: Floats) -> None:
+        """Write the belief after `stage` and the prospects of the next.
+
+        The arrays are `filter_stage`'s belief, values, effort, posterior and prospects.
+        """
+        tally = np.zeros(2, np.int64)
+        if self._threads == 1:
+            self._take_tiles(stage, arrays, tally, False)
+        else:
+            share_out(partial(self._take_tiles, stage, arrays, tally), self._threads)
+
+    def _take_tiles(self, stage: int, arrays: Any, tally: Integers, waits: bool) -> bool:
+        try:
+            work = self._idle.pop()
+        except IndexError:
+            work = _aligned_zeros(self._tiling.rows, self._tiling.width)
+        belief, values, effort, posterior, prospects = arrays
+        finished = filter_stage(
+            self._setup, self._offsets, self._noise, work, stage, belief, values, effort,
+            posterior=posterior, prospects=prospects, tally=tally, waits=waits,
+        )  # fmt: skip
+        self._idle.append(work)
+        return finished
+
+
+def _aligned_zeros(rows: int, width: int) -> Floats:
+    """Rows that start on a cache line, so that most vector loads touch one line and not two."""
+    block = np.zeros(rows * width + 16, np.float32)
+    skip = -block.ctypes.data % 64 // 4
+    return block[skip : skip + rows * width].reshape(rows, width)
+
+
+class Tracker:
+    """Finds a belief's detections and matches them to the tracks so far."""
+
+    def __init__(self, scene: Scene) -> None:
+        load(follow_tracks)
+        grid, model, tracking = scene.grid, scene.model, scene.tracking
+        numbers = {
+            **dict(tracking),
+            "shape": three_axes(grid.shape, 1),
+            "wrap": three_axes(grid.wrap, 0),
+            "reach": grid.reach,
+            "extent": model.extent,
+            "limit": tracking.max_detections,
+            "leave": 1 - model.stay,
+            "drift_variance": model.amplitude_drift**2,
+            "support": tracking.threshold / 5,
+        }
+        rules = np.array([tuple(numbers[name] for name in RULES.names or ())], RULES)
+
+        # `follow_tracks`, under this scene's rules.
+        self.follow: Callable[..., Report] = partial(follow_tracks, rules)
+
+
+@dataclass(slots=True)
+class CellBelief:
+    stage: int
+    """The one that `rows` describe."""
+    rows: Floats
+    prospects: Floats
+    """What the allocator needs of the stage after it."""
+
+    def arrays(self) -> Arrays:
+        return {"belief": self.rows}
+
+
+class CellFilter:
+    """The filters `joint` and `cellwise`.
+
+    One pass of their kernel moves the targets by a stage, takes in a frame and looks ahead, while
+    a tile is in cache. So `predict` leaves the last stage's motion to `update`.
+    """
+
+    render = None
+
+    def __init__(self, scene: Scene) -> None:
+        self._cells = cells = scene.grid.cells
+        self._filter, self._follow = Filter(scene, threaded=True), Tracker(scene).follow
+        self._rows, self._prospects = memory_for(3, cells), memory_for(2, cells)
+
+    def start(self) -> tuple[CellBelief, Report]:
+        belief = self._passed(0, self._filter.prior(), NOTHING, NOTHING)
+        return belief, (NO_TRACKS, 1, 0, float(belief.rows[at.PROBABILITY].sum(dtype=np.float64)))
+
+    def predict(self, state: State, returns: Returns) -> Floats:
+        rows = state.arrays.get("belief", NOTHING)
+        if rows.shape != (3, self._cells):
+            raise InputError("belongs to a scene with another grid or filter", "state")
+        for skipped in range(state.stage + 1, returns.stage):
+            rows = self._passed(skipped, rows, NOTHING, NOTHING).rows
+        return rows
+
+    def update(self, predicted: Floats, returns: Returns) -> CellBelief:
+        return self._passed(returns.stage, predicted, returns.values, returns.effort)
+
+    def report(self, belief: CellBelief, returns: Returns, before: State) -> Report:
+        elapsed, heap = belief.stage - before.stage, np.empty(self._cells, np.int32)
+        seen = returns.values, returns.effort
+        return self._follow(belief.rows, *seen, before.tracks, before.next_track, elapsed, heap)
+
+    def check(self, state: State) -> None:
+        require(state, "belief", np.float32, 3, self._cells)
+        if state.tracks.dtype != TRACK:
+            raise InputError("its tracks are another filter's")
+
+    def _passed(self, stage: int, rows: Floats, values: Floats, effort: Floats) -> CellBelief:
+        after, prospects = self._rows(), self._prospects()
+        self._filter.advance(stage, rows, values, effort, after, prospects)
+        return CellBelief(stage, after, prospects)

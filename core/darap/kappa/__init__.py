@@ -1,1 +1,0 @@
-"""κ, the share of a stage's budget that explores: its tables, and the trainers that make them."""

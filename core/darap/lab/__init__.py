@@ -1,0 +1,1 @@
+"""The laboratory: simulated radars, trials, scores, trainers and studies."""

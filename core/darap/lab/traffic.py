@@ -1,0 +1,190 @@
+"""Real tracks as a world: lay a grid over position reports, and step through them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from darap.allocation.world import Truth
+from darap.arrays import Doubles, Integers, Mask
+from darap.errors import InputError
+from darap.files.traffic import Reports
+from darap.spec import Scene
+
+_METRES_PER_DEGREE = 111_195.0
+# A vessel is followed across a silence this long. Moored ships report every few minutes.
+_SILENT_STAGES = 60
+_MOST_STAGES = 200_000
+_DRIFT = 0.02
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the grid lies. What is None is chosen from the reports."""
+
+    cells: int = 128
+    cell_size: float | None = None
+    centre: tuple[float, float] | None = None
+    """(latitude, longitude), or (y, x)."""
+    stage_seconds: float | None = None
+
+
+def _round(value: float, *, up: bool) -> float:
+    """To a round figure, such as 250 or 4."""
+    decade = 10.0 ** math.floor(math.log10(value))
+    figures = [decade * step for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)]
+    return (
+        min(f for f in figures if f >= value)
+        if up
+        else max(f for f in figures if f <= value * 1.0001)
+    )
+
+
+def _in_metres(reports: Reports, centre: Doubles) -> Doubles:
+    offset: Doubles = reports.position - centre
+    if reports.geographic:
+        offset[:, 1] = ((offset[:, 1] + 180) % 360 - 180) * math.cos(math.radians(centre[0]))
+        offset *= _METRES_PER_DEGREE
+    return offset
+
+
+def _speeds(seconds: Doubles, vessel: Integers, metres: Doubles) -> Doubles:
+    """From each report to the next; NaN where that is another vessel's."""
+    same = np.diff(vessel) == 0
+    metres_apart: Doubles = np.hypot(*np.diff(metres, axis=0).T)
+    return metres_apart / np.where(same, np.diff(seconds), np.nan)
+
+
+def _wild(reports: Reports, metres: Doubles) -> Mask:
+    """Reports far from all the traffic in space or time, and leaps out and back."""
+    distance, age = np.hypot(*metres.T), np.abs(reports.seconds - np.median(reports.seconds))
+    wild: Mask = np.zeros(len(age), bool)
+    for apart in (distance, age):
+        if usual := np.percentile(apart, 90):
+            wild |= apart > 20 * usual
+    speeds = _speeds(reports.seconds, reports.vessel, metres)
+    if (speeds > 0).any():
+        far = np.hypot(*np.diff(metres, axis=0).T) > np.percentile(distance, 90) / 20
+        leap = far & (speeds > 20 * np.percentile(speeds[speeds > 0], 90))
+        wild[1:-1] |= leap[:-1] & leap[1:]
+    return wild
+
+
+class Traffic:
+    """Each vessel's cell at each stage, by interpolation, and a scene that suits them."""
+
+    def __init__(self, reports: Reports, layout: Layout) -> None:
+        middle = np.quantile(reports.position, 0.5, axis=0, method="lower")
+        wild = _wild(reports, _in_metres(reports, middle))
+        self.skipped = list(reports.skipped)
+        for line, (north, east) in zip(reports.line[wild], reports.position[wild], strict=True):
+            cause = (
+                f"its place ({north:g}, {east:g}) or time is wild, far from the reports around it"
+            )
+            self.skipped.append((int(line), cause))
+        self.skipped.sort()
+        seconds, vessel = reports.seconds[~wild], reports.vessel[~wild]
+        seconds = (seconds - seconds.min()).round(6)
+
+        position = reports.position[~wild] - middle
+        if reports.geographic:
+            position[:, 1] = (position[:, 1] + 180) % 360 - 180
+        centre = middle + (position.min(axis=0) + position.max(axis=0)) / 2
+        self.centre = np.array(layout.centre) if layout.centre else centre.round(6)
+        metres = _in_metres(reports, self.centre)[~wild]
+        self.side, self.geographic = layout.cells, reports.geographic
+        across = 2.001 * np.abs(metres).max() or 1.0
+        self.cell_size = layout.cell_size or _round(across / layout.cells, up=True)
+        speeds = _speeds(seconds, vessel, metres)
+        if not np.isfinite(speeds).any():
+            raise InputError("no id has two reports, so there are no tracks")
+        brisk = np.percentile(speeds[speeds > 0], 99) if (speeds > 0).any() else 0.0
+        crossing = self.cell_size / brisk if brisk else seconds.max() / 100
+        self.stage_seconds = layout.stage_seconds or _round(
+            min(crossing, seconds.max() / 2), up=False
+        )
+        self.stages = int(seconds.max() / self.stage_seconds + 1e-9) + 1
+        if self.stages > _MOST_STAGES:
+            raise InputError(f"it would take {self.stages} stages; pass a longer --stage-seconds")
+        self.vessels = len(np.unique(vessel))
+        self._stage, self._vessel, self._cell = self._on_grid(seconds, vessel, metres)
+        if not len(self._cell):
+            raise InputError("no vessel is ever on the grid; check --centre and --cell-size")
+
+    def _on_grid(
+        self, seconds: Doubles, vessel: Integers, metres: Doubles
+    ) -> tuple[Integers, Integers, Integers]:
+        """(stage from 0, vessel, cell) for every vessel on the grid at every stage."""
+        intervals = np.diff(seconds)[np.diff(vessel) == 0]
+        silence = max(_SILENT_STAGES * self.stage_seconds, 3 * float(np.median(intervals)))
+        breaks = np.flatnonzero((np.diff(vessel) != 0) | (np.diff(seconds) > silence)) + 1
+        parts = []
+        for leg in np.split(np.arange(len(seconds)), breaks):
+            clock = seconds[leg] / self.stage_seconds
+            stage = np.arange(math.ceil(clock[0] - 1e-9), int(clock[-1] + 1e-9) + 1)
+            place = np.array([np.interp(stage, clock, along) for along in metres[leg].T])
+            row, column = np.floor(place / self.cell_size + self.side / 2).astype(np.int64)
+            inside = (np.minimum(row, column) >= 0) & (np.maximum(row, column) < self.side)
+            rows = [stage, np.full(len(stage), vessel[leg[0]]), row * self.side + column]
+            parts.append(np.array(rows)[:, inside])
+        stages, vessels, cells = np.concatenate(parts, axis=1)
+        return stages, vessels, cells
+
+    def scene(self, snr_db: float) -> Scene:
+        """Its few rates are averages over the file, as a site survey would give them."""
+        cells = self.side**2
+        occupied = len(np.unique(self._stage * cells + self._cell)) / self.stages
+        goes_on = (np.diff(self._vessel) == 0) & (np.diff(self._stage) == 1)
+        steps = np.abs(np.diff(np.divmod(self._cell, self.side))).max(axis=0)[goes_on]
+        steps = steps if len(steps) else np.zeros(1)
+        # Ships at one berth merge and part, and some outrun the reach, so allow for more turnover.
+        death = float(np.clip(1 - goes_on.sum() / len(self._cell), 0.01, 0.5))
+        origin = -(self.side - 1) / 2 * self.cell_size
+        origins = [origin] * 2 if self.geographic else (origin + self.centre).tolist()
+        axes = [
+            {"name": name, "unit": "m", "origin": start, "step": self.cell_size}
+            for name, start in zip(("north", "east"), origins, strict=True)
+        ]
+        reach = int(np.clip(np.percentile(steps, 99, method="higher"), 1, 3))
+        model = {
+            "prior": float(f"{occupied / cells:.2g}"),
+            "stay": round(float(np.clip(np.mean(steps == 0), 0.05, 0.95)), 2),
+            "death": round(death, 3),
+            "amplitude_drift": _DRIFT,
+        }
+        grid = {"shape": [self.side] * 2, "reach": reach, "diagonal": True, "axes": axes}
+        return Scene.parse({"grid": grid, "model": model, "snr_db": snr_db})
+
+    def targets(self, scene: Scene, random: np.random.Generator) -> "_Vessels":
+        return _Vessels(self._stage, self._vessel, self._cell, scene, random)
+
+
+class _Vessels:
+    """The positions are real; the amplitudes follow the scene's model."""
+
+    def __init__(
+        self,
+        stage: Integers,
+        vessel: Integers,
+        cell: Integers,
+        scene: Scene,
+        random: np.random.Generator,
+    ) -> None:
+        order = np.argsort(stage, kind="stable")
+        self._stage, self._vessel, self._cell = stage[order], vessel[order], cell[order]
+        self._model, self._random, self._now = scene.model, random, 0
+        model = scene.model
+        self._amplitude = random.normal(model.amplitude_mean, model.amplitude_std, vessel.max() + 1)
+
+    def advance(self) -> Truth:
+        start, end = np.searchsorted(self._stage, [self._now, self._now + 1])
+        self._now += 1
+        cell, first = np.unique(self._cell[start:end], return_index=True)  # one target to a cell
+        vessel, model = self._vessel[start:end][first], self._model
+        # A hull does not fade away, so the drift is pulled back to keep the prior's spread.
+        kept = math.sqrt(max(1 - (model.amplitude_drift / model.amplitude_std) ** 2, 0))
+        step = self._random.normal(0, model.amplitude_drift, len(self._amplitude))
+        self._amplitude = (
+            model.amplitude_mean + kept * (self._amplitude - model.amplitude_mean) + step
+        )
+        return Truth(cell, self._amplitude[vessel], vessel + 1)

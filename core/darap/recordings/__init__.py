@@ -1,1 +1,0 @@
-"""Real recordings: reading them, taking out their clutter, and replaying them at less effort."""

@@ -1,0 +1,1 @@
+"""What returns mean: how effort reaches the cells, and what a frame says of them."""

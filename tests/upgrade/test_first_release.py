@@ -1,0 +1,97 @@
+"""The first release itself, from git, beside this one."""
+
+import json
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tests.needs import ROOT, absent, real_data
+from tests.servers import DARAP, Redis, Service, environment
+from tests.upgrade.program import SCENES
+
+pytestmark = pytest.mark.long
+FIRST_RELEASE = "b629712c2827a222d089d69d7a5e4641697a02d6"
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """The variables under which Python finds that release first."""
+    folder = tmp_path_factory.mktemp("release")
+    archive = ["git", "archive", "-o", folder / "all.tar", FIRST_RELEASE, "core", "service"]
+    if subprocess.run(archive, cwd=ROOT).returncode:
+        absent("the first release is not in this clone's history")
+    with tarfile.open(folder / "all.tar") as files:
+        files.extractall(folder, filter="data")
+    variables = {"PYTHONPATH": f"{folder / 'core'}:{folder / 'service'}"}
+    where = run([sys.executable, "-c", "import darap; print(darap.__file__)"], variables)
+    assert where.startswith(str(folder))
+    return variables
+
+
+def run(command, variables):
+    return subprocess.check_output(
+        list(map(str, command)), env=environment() | variables, text=True
+    )
+
+
+def program(variables, *arguments):
+    return run([sys.executable, Path(__file__).with_name("program.py"), *arguments], variables)
+
+
+def test_seeded_plans_are_the_same(release):
+    before = program(release, "plans")
+    assert len(before.splitlines()) == len(SCENES)
+    assert program({}, "plans") == before
+
+
+def test_its_data_folder_backups_and_client_go_on_working(release, tmp_path):
+    with Service(variables=release, data_dir=tmp_path / "data") as old:
+        program(release, "drive", old.url, 1, 6)
+        for name in SCENES:
+            (tmp_path / name).write_bytes(old.client.backup(name))
+    with Service(data_dir=tmp_path / "data") as new:
+        program(release, "drive", new.url, 7, 9)
+        program({}, "drive", new.url, 10, 11)
+        new.delete_scenes()
+        program(release, "restore", new.url, tmp_path)
+        program(release, "drive", new.url, 7, 8)
+        assert not new.logged_errors()
+
+
+def test_its_replica_refuses_a_migrated_scene_and_leaves_it_whole(release):
+    spec, frame = {"id": "a", "grid": {"shape": [3]}}, {"measurements": [0, 5, 0]}
+    with (
+        Redis() as store,
+        Service(variables=release, redis_url=store.url) as old,
+        Service(redis_url=store.url) as new,
+    ):
+        old.client.sensor(spec).send([0, 5, 0])
+        new.client.sensor(spec).send([0, 5, 0])
+        keys = sorted(store.client.keys("darap:{*"))
+        before = [store.client.dump(key) for key in keys]
+        for refused in (
+            old.http.post("/v1/scenes/a/frames", json={"stage": 2, **frame}),  # from its memory
+            old.http.post("/v1/scenes/a/frames", json={"stage": 3, **frame}),
+            old.http.patch("/v1/scenes/a", json={"snr_db": 1}),
+            old.http.post("/v1/scenes", json=spec),
+            old.http.get("/v1/scenes/a/backup"),
+        ):
+            assert (refused.status_code, refused.json()["type"][-12:]) == (409, "newer-format")
+        assert [scene["status"] for scene in old.client.scenes()] == ["damaged"]
+        assert sorted(store.client.keys("darap:{*")) == keys
+        assert [store.client.dump(key) for key in keys] == before
+        assert new.client.sensor(spec).send([0, 5, 0]).stage == 3
+
+
+def test_real_traffic_gives_the_same_figures(release):
+    file = real_data("solent-ais/SolentAIS_20160112_130211.csv")
+    reports = []
+    for variables in (release, {}):
+        with Service(variables=variables) as service:
+            flags = ["--traffic", file, "--url", service.url, "--json"]
+            reports.append(json.loads(run([*DARAP, "simulate", *flags], variables)))
+    for side in ("adaptive", "uniform"):
+        assert reports[0][side].items() <= reports[1][side].items()
