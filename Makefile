@@ -11,7 +11,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.product: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[plots,hdf5]'
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[plots,hdf5,geo,bridges]'
 	@touch $@
 
 .venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
