@@ -19,7 +19,7 @@ from darap.files.times import DateOrder, TimeUnit, read_times
 _NAMES = {
     "time": "timestamp datetime basedatetime time t epoch unixtime utc zeit zeitstempel "
     "seconds date",
-    "id": "id trackid track mmsi icao24 icao targetid target objectid object vesselid shipid "
+    "id": "id trackid mmsi icao24 icao track targetid target objectid object vesselid shipid "
     "vehicleid tracknumber imo callsign vessel ship vehicle name",
     "latitude": "latitude lat breite breitengrad",
     "longitude": "longitude lon long lng lange langengrad",
