@@ -64,6 +64,7 @@ def darap(*arguments, status=0, cwd=None, **settings):
         )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
+    assert "darap: unexpected" not in done.stderr, done.stderr
     return done
 
 

@@ -3,17 +3,40 @@
 import io
 import signal
 import sys
+import traceback
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from darap import InputError
 from darap_service.cli import bounds, replay, scenes, serve, simulate, study, tables
 from darap_service.cli.output import errors
 from darap_service.client import ServiceError
+from darap_service.logs import masked
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # Typer would take it for Ctrl-D, and say only "Aborted."
+            _end_unexpectedly(error)
+
+
+def _end_unexpectedly(error: Exception) -> None:
+    if sys.flags.dev_mode:
+        traceback.print_exception(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    errors.print(masked(f"darap: unexpected {type(error).__name__}: {error}"))
+    errors.print(f"At {place.filename}:{place.lineno}. PYTHONDEVMODE=1 shows the whole stack.")
+    sys.exit(1)
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 for command in (
     serve.serve,
     simulate.demo,
@@ -35,7 +58,12 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _about(
-    _: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
+        ),
+    ] = False,
 ) -> None:
     """A real-time radar resource manager: measurement frames in, effort maps out."""
 
@@ -54,3 +82,5 @@ def main() -> None:
     except (InputError, ServiceError, OSError) as error:
         errors.print(f"darap: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        _end_unexpectedly(error)

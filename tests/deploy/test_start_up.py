@@ -1,0 +1,112 @@
+"""The kernels' cache as production treats it, and what a command says when it fails."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.needs import absent, program
+from tests.servers import darap
+
+SOURCES = {
+    "made/__init__.py": "",
+    "made/top.py": """
+from darap.kernels.jit import WHOLE, entry
+from made.inner import middle
+
+@entry(WHOLE)
+def kernel(number):
+    return middle.scaled(number)
+""",
+    "made/inner/__init__.py": "",
+    "made/inner/middle.py": """
+from darap.kernels.jit import inline
+from ..factors import FACTOR
+
+@inline
+def scaled(number):
+    return FACTOR * number
+""",
+    "made/factors.py": "FACTOR = 2",
+    "made/unrelated.py": "",
+    # Each argument is one start. They are forks, since importing Numba takes most of a start.
+    "start.py": """
+import os, sys, numba
+from pathlib import Path
+from darap.kernels.jit import load
+for step in sys.argv[1:]:
+    exec(step)
+    if os.fork() == 0:
+        from made.top import kernel
+        load(kernel)
+        print(kernel(5), "read" if kernel.stats.cache_hits else "compiled", flush=True)
+        os._exit(0)
+    os.wait()
+""",
+}
+
+
+@pytest.fixture
+def starts(tmp_path):
+    for name, text in SOURCES.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+
+    def run(*steps, within=(), **variables):
+        """What a small kernel gives, and how it was loaded, at a start after each step."""
+        plain = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        variables |= {"XDG_CACHE_HOME": str(tmp_path / "home"), "HOME": str(tmp_path / "home")}
+        command = [*within, sys.executable, "-B", "start.py", *steps]
+        said = subprocess.check_output(command, cwd=tmp_path, env=plain | variables, text=True)
+        return said.splitlines()
+
+    return run
+
+
+def test_a_change_in_anything_that_a_kernel_imports_compiles_it_again(starts):
+    said = starts(
+        "",
+        "open('made/unrelated.py', 'w').write('OTHER = 1')",
+        "open('made/factors.py', 'w').write('FACTOR = 3')",
+        "",
+    )
+    assert said == ["10 compiled", "10 read", "15 compiled", "15 read"]
+
+
+def test_an_empty_or_torn_cache_file_is_compiled_again_and_mended(starts):
+    tear = "(f,) = Path().rglob('*.nbc'); b = f.read_bytes(); f.write_bytes({})"
+    tears = "b''", "b[:len(b) // 2]", "b[:1000] + bytes(512) + b[1512:]"
+    assert starts("", *map(tear.format, tears), "") == ["10 compiled"] * 4 + ["10 read"]
+
+
+@pytest.mark.parametrize("variables", [{}, {"NUMBA_CACHE_DIR": "cache"}], ids=["beside", "named"])
+def test_a_cache_on_a_read_only_file_system_is_used(starts, variables):
+    private = [program("unshare"), "--map-root-user", "--mount"]
+    if subprocess.run([*private, "true"], capture_output=True).returncode:
+        absent("this system allows no private mounts")
+    seal = "os.system('mount --bind . . && mount -o remount,bind,ro .') and sys.exit(1)"
+    seal += "; os.chdir(os.getcwd()); assert not os.access('.', os.W_OK)"
+    lose = "numba.config.CACHE_DIR = 'empty'"
+    said = starts("", seal, lose, within=private, **variables)
+    assert said == ["10 compiled", "10 read", "10 compiled"]
+
+
+@pytest.mark.parametrize("error", ["EOFError", "KeyError"])
+def test_an_unexpected_error_says_what_it_was(error):
+    code = f"""
+from darap_service import cli
+@cli.app.command()
+def fail():
+    raise {error}("redis://:hunter2@store ran out")
+cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", code, "fail"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert f"darap: unexpected {error}" in done.stderr
+    assert "redis://***@store ran out" in done.stderr
+
+
+def test_a_root_path_that_could_be_a_route_is_refused(tmp_path):
+    said = darap("serve", "--port", 0, "--root-path", "/v1", status=2, data_dir=tmp_path).stderr
+    assert "--root-path (DARAP_ROOT_PATH): must not start with /v1" in said
