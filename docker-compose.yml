@@ -17,6 +17,8 @@ services:
     build: .
     command: [darap, serve, --host, 0.0.0.0]
     env_file: deploy/darap.env
+    read_only: true
+    tmpfs: [/tmp]
     ports: ["127.0.0.1:8000:8000"]
     depends_on:
       redis: {condition: service_healthy}

@@ -28,7 +28,17 @@ groups:
       - alert: FramesInConflict
         expr: sum(rate(darap_conflicts_total[5m])) > 0.1 * sum(rate(darap_frames_total[5m]))
         for: 5m
-        annotations: {summary: "Two senders share a scene, or scenes hop between replicas."}
+        annotations: {summary: "Two senders share a scene, or one is out of step."}
+
+      - alert: ScenesHop
+        expr: sum(rate(darap_reloaded_frames_total[5m])) > 0.1 * sum(rate(darap_frames_total[5m]))
+        for: 5m
+        annotations: {summary: "Frames reload their scene: it hops between workers, or their caches are too small."}
+
+      - alert: FrontEndWarnings
+        expr: sum by (code) (rate(darap_warnings_total[2m])) > 0
+        for: 5m
+        annotations: {summary: "Results keep warning of {{ $labels.code }}: check the sensor against its scene."}
 
       - alert: SlowCommits
         expr: histogram_quantile(0.99, sum by (le) (rate(darap_phase_seconds_bucket{phase="commit"}[5m]))) > 0.25

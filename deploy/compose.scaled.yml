@@ -7,6 +7,10 @@ x-replica: &replica
     DARAP_REDIS_URL: ${DARAP_REDIS_URL:-redis://redis:6379}
     DARAP_TOKENS: ${DARAP_TOKENS:?set the sensors' and operators' tokens} operator:${METRICS_TOKEN:?set a secret for Prometheus}
     DARAP_MAX_STORED_BYTES: "3000000000"
+    # nginx keeps a scene on one replica, but cannot choose among its workers. Add replicas instead.
+    DARAP_WORKERS: "1"
+  read_only: true
+  tmpfs: [/tmp]
   depends_on:
     redis: {condition: service_healthy}
   stop_grace_period: 30s

@@ -15,6 +15,8 @@ from prometheus_client import (
 
 frames = Counter("darap_frames_total", "Frames applied.")
 repeats = Counter("darap_repeated_frames_total", "Frames answered from the stored result.")
+reloads = Counter("darap_reloaded_frames_total", "Frames whose scene had to be read from Redis.")
+warnings = Counter("darap_warnings_total", "Frames whose result carried a warning.", ["code"])
 missing_stages = Counter("darap_missing_stages_total", "Stages that had no measurements.")
 _conflicts = Counter("darap_conflicts_total", "Frames out of step, and commits redone.", ["kind"])
 stage_conflicts, commit_conflicts = _conflicts.labels("stage"), _conflicts.labels("commit")

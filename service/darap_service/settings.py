@@ -1,15 +1,26 @@
 """Everything that can be set on a service: a flag of `darap serve` and a DARAP_ variable each."""
 
 import os
+import re
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 # The longest JSON for a cell's return, effort and visibility, and room for all else in a frame.
 FRAME_BYTES_PER_CELL, FRAME_OVERHEAD = 64, 2**16
 _CELLS = 2**22
+_OWN_PATHS = (
+    "v1",
+    "console",
+    "docs",
+    "openapi.json",
+    "static-offline-docs",
+    "metrics",
+    "healthz",
+    "readyz",
+)
 
 
 def _data_dir() -> Path:
@@ -25,6 +36,8 @@ class Settings(BaseSettings):
     """The address to listen on."""
     port: int = Field(8000, ge=0, le=65535)
     """The port to listen on; 0 takes a free one."""
+    root_path: str = ""
+    """The sub-path under which a proxy offers the service, such as /radar."""
     workers: int = Field(1, ge=1)
     """Processes that serve requests."""
     data_dir: Path = Field(default_factory=_data_dir)
@@ -79,3 +92,14 @@ class Settings(BaseSettings):
     """Memory in which each worker keeps recent scenes."""
     expire_after: int | None = Field(None, ge=1, le=10**9)
     """Seconds after which an idle scene is deleted, unless it sets its own."""
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        path = path.rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("must be a path such as /radar, of letters, digits and ._~-")
+        # A proxy may strip it or not, and the two could not be told apart.
+        if path and (first := path.split("/")[1]) in _OWN_PATHS:
+            raise ValueError(f"must not start with /{first}, which is the service's own")
+        return path

@@ -8,40 +8,19 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
-import msgpack
 import pytest
-import yaml
-from websockets.sync.client import connect
 
-from darap_service.client import Client
-from tests.loops import Loop, events, scene
+from tests.deploy.programs import DEPLOY, Plain, replaced
 from tests.needs import ROOT, program
-from tests.servers import Process, Service, environment, until
+from tests.servers import environment, until
 
-TOOLS, DEPLOY = Path(sys.executable).parent, ROOT / "deploy"
+TOOLS = Path(sys.executable).parent
 SECRET = "0123456789abcdef"
 
 
 def composed(file, **variables):
     command = [TOOLS / "docker-compose", "-f", file, "config", "--format", "json"]
     return json.loads(subprocess.check_output(command, env=environment() | variables))["services"]
-
-
-def replaced(text, replacements):
-    for old, new in replacements.items():
-        assert old in text
-        text = text.replace(old, str(new))
-    return text
-
-
-class Plain(Process):
-    def __init__(self, command, **options):
-        super().__init__()
-        self.command, self.options = command, options
-
-    def start(self):
-        self.spawn(self.command(self), cwd=self.folder, **self.options)
-        return self
 
 
 def test_both_compose_files_are_valid_and_publish_on_loopback_only():
@@ -63,6 +42,9 @@ def test_both_compose_files_are_valid_and_publish_on_loopback_only():
         scaled["darap-2"]["environment"]["DARAP_TOKENS"]
         == f"admin:{SECRET} operator:{SECRET[::-1]}"
     )
+    replicas = {name: part for name, part in scaled.items() if name.startswith("darap")}
+    assert re.findall(r"server (\S+):8000", (DEPLOY / "nginx.conf").read_text()) == list(replicas)
+    assert {part["environment"]["DARAP_WORKERS"] for part in replicas.values()} == {"1"}
 
 
 def test_the_three_commands_of_the_compose_file_and_the_health_check_work():
@@ -110,87 +92,6 @@ def test_the_three_commands_of_the_compose_file_and_the_health_check_work():
         assert (
             subprocess.run(health, env=service.options["env"], capture_output=True).returncode != 0
         )
-
-
-def test_nginx_carries_large_frames_and_both_sockets_and_outlives_a_replica(store, service, name):
-    with ExitStack() as stack:
-        doomed = stack.enter_context(Service(redis_url=store.url))
-
-        def command(it):
-            kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-            local = {
-                "listen 8080": f"listen 127.0.0.1:{it.port}",
-                "darap-1:8000": f"127.0.0.1:{service.port}",
-                "darap-2:8000": f"127.0.0.1:{doomed.port}",
-                "/tmp/nginx.pid": it.folder / "pid",
-                "access_log off;": "access_log off;"
-                + "".join(f"{k}_temp_path {it.folder}/{k};" for k in kinds),
-            }
-            (it.folder / "nginx.conf").write_text(
-                replaced((DEPLOY / "nginx.conf").read_text(), local)
-            )
-            return [
-                program("nginx"),
-                "-e",
-                "stderr",
-                "-c",
-                it.folder / "nginx.conf",
-                "-g",
-                "daemon off;",
-            ]
-
-        nginx = stack.enter_context(Plain(command))
-        address = f"127.0.0.1:{nginx.port}"
-        nginx.wait_until(
-            lambda: httpx.get(f"http://{address}/readyz").is_success, [httpx.TransportError]
-        )
-        client = stack.enter_context(Client(f"http://{address}"))
-        loops = [
-            Loop(client, scene([300_000 if i == 0 else 50], id=f"{name}-{i}")).run(2)
-            for i in range(20)
-        ]
-        assert 0 < doomed.metric("darap_frames_total") < 40
-        url = f"ws://{address}/v1/scenes/{name}-1"
-        with (
-            connect(f"{url}/feed", origin=f"http://{address}") as feed,
-            connect(f"{url}/sensor") as sensor,
-        ):
-            events(feed, 1)
-            sensor.send(
-                msgpack.packb({"stage": 3, "measurements": loops[1].next_frame().tobytes()})
-            )
-            assert msgpack.unpackb(sensor.recv())["stage"] == events(feed, 1)[0]["stage"] == 3
-        loops[1].sensor = client.sensor(f"{name}-1")
-        doomed.kill()
-        for loop in loops:
-            loop.run().assert_matches_twin()
-
-
-def test_the_alert_rules_use_real_metrics_and_fire(service, tmp_path):
-    rules, exposed = (DEPLOY / "alerts.yml").read_text(), service.http.get("/metrics").text
-    assert all(f"\n{metric}" in exposed for metric in re.findall(r"darap_\w+", rules))
-    summary = "Requests get 503: Redis is down, hung or full."
-    case = {
-        "interval": "10s",
-        "input_series": [{"series": 'darap_refusals_total{status="503"}', "values": "0x20 1+5x20"}],
-        "alert_rule_test": [
-            {"eval_time": "3m", "alertname": "StoreUnavailable"},
-            {
-                "eval_time": "6m",
-                "alertname": "StoreUnavailable",
-                "exp_alerts": [{"exp_annotations": {"summary": summary}}],
-            },
-        ],
-    }
-    (tmp_path / "alerts.yml").write_text(rules)
-    (tmp_path / "case.yml").write_text(
-        yaml.safe_dump({"rule_files": ["alerts.yml"], "tests": [case]})
-    )
-    (tmp_path / "metrics_token").write_text(SECRET)
-    config = replaced((DEPLOY / "prometheus.yml").read_text(), {"/run/secrets": tmp_path})
-    (tmp_path / "prometheus.yml").write_text(config)
-    for arguments in ("check config prometheus.yml", "test rules case.yml"):
-        subprocess.run([program("promtool"), *arguments.split()], cwd=tmp_path, check=True)
 
 
 @pytest.mark.install

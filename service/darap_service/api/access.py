@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from urllib.parse import urlsplit
 
 from starlette.requests import HTTPConnection
+from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from darap import InputError
@@ -174,7 +175,7 @@ class Guard:
     """What every request passes first. Refusals become problem documents."""
 
     def __init__(self, app: ASGIApp, service: "Service") -> None:
-        self._app, self._service = app, service
+        self._app, self._service, self._root = app, service, service.settings.root_path
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -189,8 +190,12 @@ class Guard:
 
         scope["darap.service"], scope["darap.room"] = self._service, 0
         try:
-            self._admit(scope)
-            await self._app(scope, receive, sending)
+            route = self._route(scope)
+            self._admit(scope, route)
+            if route or scope["type"] != "http":
+                await self._app(scope, receive, sending)
+            else:  # the console's links are relative, so they need the slash
+                await RedirectResponse(f"{self._root}/")(scope, receive, sending)
         except Exception as error:
             if started:
                 raise
@@ -198,12 +203,21 @@ class Guard:
         finally:
             self._service.body_room.give_back(scope["darap.room"])
 
-    def _admit(self, scope: Scope) -> None:
+    def _route(self, scope: Scope) -> str:
+        """The path below the root path, whether or not a proxy has stripped that."""
+        path: str = scope["path"]
+        if root := self._root:
+            if f"{path}/".startswith(f"{root}/"):
+                path = path.removeprefix(root)
+            scope["root_path"], scope["path"] = root, root + path
+        return path
+
+    def _admit(self, scope: Scope, route: str) -> None:
         service = self._service
         headers = scope["darap.headers"] = dict(scope["headers"])
-        if scope["path"] not in _PROBES or b"origin" in headers:
+        if route not in _PROBES or b"origin" in headers:
             service.access.check_caller(headers)
-        if scope["path"].startswith(_NEEDS_A_TOKEN):
+        if route.startswith(_NEEDS_A_TOKEN):
             caller: Any = (scope.get("client") or [None])[0]
             try:
                 grant = service.access.grant(headers, scope.get("subprotocols", []))

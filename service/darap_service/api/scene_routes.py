@@ -21,7 +21,7 @@ _MAPS = 6  # per-cell fields in a spec
 async def _described(request: Request, live: Live, status: int = 200) -> Response:
     response = await reply(request, views.scene(live), live.scene.grid.cells, status)
     if status == 201:
-        response.headers["Location"] = f"/v1/scenes/{live.name}"
+        response.headers["Location"] = f"{request.scope['root_path']}/v1/scenes/{live.name}"
     return response
 
 

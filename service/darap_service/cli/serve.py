@@ -21,7 +21,8 @@ def serve(**flags: Any) -> None:
         fault = error.errors(include_input=False)[0]
         name = str(fault["loc"][0])
         raise InputError(
-            fault["msg"], f"--{name.replace('_', '-')} (DARAP_{name.upper()})"
+            fault["msg"].removeprefix("Value error, "),
+            f"--{name.replace('_', '-')} (DARAP_{name.upper()})",
         ) from None
     server.serve(settings)
 
@@ -35,7 +36,7 @@ def _flags() -> list[inspect.Parameter]:
         option = typer.Option(
             help=field.description,
             show_default=str(field.default)
-            if isinstance(field.default, int | float | str)
+            if isinstance(field.default, int | float | str) and field.default != ""
             else False,
             metavar="|".join(choices) or None,
             rich_help_panel="Limits" if name.startswith("max_") else "Options",

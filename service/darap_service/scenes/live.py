@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from darap import Planner, Scene, State
-from darap_service import offload
+from darap_service import metrics, offload
 from darap_service.problems import no_scene, unavailable
 from darap_service.scenes.demands import HEAVY_WORK, Demands
 from darap_service.settings import Settings
@@ -28,11 +28,20 @@ class Live:
     demands: Demands
     outdated: bool = False
     """It is stored in an earlier format, and migrates at its next commit."""
+    reloaded: bool = False
+    """It was read from the store, and not left in memory by the commit that made it."""
 
     def then(self, header: Header, state: State) -> "Live":
         """What is to be committed on top of this version."""
         return Live(
-            self.name, self.version, header, state, self.planner, self.demands, self.outdated
+            self.name,
+            self.version,
+            header,
+            state,
+            self.planner,
+            self.demands,
+            self.outdated,
+            self.reloaded,
         )
 
     @property
@@ -96,7 +105,9 @@ class LiveScenes:
             heavy = len(stored.chunks) > 1
             state = await offload.run(heavy, records.open_state, header, planner, stored.chunks)
             demands, outdated = self.demands(planner.scene), records.is_outdated(stored.header)
-            live = Live(name, stored.version, header, state, planner, demands, outdated)
+            live = Live(
+                name, stored.version, header, state, planner, demands, outdated, reloaded=True
+            )
             return self._remember(live)
         raise contended()
 
@@ -116,6 +127,8 @@ class LiveScenes:
         version = await self.store.commit(live.name, live.version, change)
         if version is None:
             return None
+        if live.reloaded and any(item.type == b"stage" for item in entries):
+            metrics.reloads.inc()
         return self._remember(
             Live(live.name, version, live.header, live.state, live.planner, live.demands)
         )
