@@ -65,7 +65,12 @@ class Transport:
     def request(
         self, method: str, path: str, body: Any = None, done_if: int | None = None, **query: Any
     ) -> Any:
-        """Every route is safe to repeat.
+        return self.exchange(method, path, body, done_if, **query)[1]
+
+    def exchange(
+        self, method: str, path: str, body: Any = None, done_if: int | None = None, **query: Any
+    ) -> tuple[int, Any]:
+        """The reply's status and body. Every route is safe to repeat.
 
         `done_if` is the refusal which, on a repeat, means that an unanswered try went through.
         """
@@ -81,9 +86,9 @@ class Transport:
                 status = response.status_code
                 if response.is_success:
                     packed = response.headers.get("Content-Type") == _MSGPACK
-                    return msgpack.unpackb(response.content) if packed else response.content
+                    return status, msgpack.unpackb(response.content) if packed else response.content
                 if repeated and status == done_if:
-                    return None
+                    return status, None
                 problem = _problem(response)
                 if status not in _PASSING:
                     raise ServiceError(status, problem)
