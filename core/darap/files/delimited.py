@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from darap.errors import InputError
-from darap.files.text import decode, read_bytes
+from darap.files.unpacking import read_text
 
 # Where two fit equally, the earlier wins: in "1,5;2,5" the commas are decimal ones.
 _DELIMITERS = "\t;|,"
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 def _trimmed(cell: str) -> str:
     # Spreadsheets keep a number as text by writing ="007" or '007.
     cell = unicodedata.normalize("NFKC", cell).strip().strip("\u200b\ufeff")
-    return cell[2:-1] if re.fullmatch(r'=".*"', cell) else cell.removeprefix("'")
+    return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell.removeprefix("'")
 
 
 def _rows(text: str, delimiter: str, most: int | None = None) -> list[Row]:
@@ -58,11 +58,11 @@ def _fitting_rows(text: str, delimiter: str) -> int:
 
 
 def read_rows(path: Path) -> list[Row]:
+    return split_rows(read_text(path))
+
+
+def split_rows(text: str) -> list[Row]:
     """The rows that hold anything, with their cells trimmed."""
-    data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("is a workbook or an archive; save it as CSV")
-    text = decode(data)
     if declared := re.match(r'"?sep=(.)"?[ \t]*\n', text, re.IGNORECASE):
         return _rows("\n" + text[declared.end() :], declared[1])
     head = text[: text.rfind("\n", 0, 2**22) + 1 or None] if len(text) > 2**22 else text

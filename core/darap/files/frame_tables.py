@@ -3,18 +3,20 @@
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from darap.arrays import Doubles
+from darap.arrays import Doubles, Integers
 from darap.errors import InputError
 from darap.files.delimited import Row, read_rows
 from darap.files.numbers import Mark, decimal_mark, is_blank, is_number, read_number
+from darap.files.spelling import Spelling
+from darap.files.timeline import Timeline, runs, timeline
 from darap.files.times import read_times
-from darap.files.traffic import Spelling
 
 _ORDER = re.compile(
     r"(frame|scan|sweep|stage|index|unnamed|n|t|time|timestamp|datetime|date|seconds?|zeit)([\W_].*|no|id|number|index)?"
@@ -45,6 +47,8 @@ _PARTS = {
 _COMPLEX = re.compile(
     r"\(?(?:([-+]?[\d.,]+(?:e[-+]?\d+)?)(?=[-+]))?([-+]?[\d.,]+(?:e[-+]?\d+)?)[ij]\)?"
 )
+# What a spreadsheet writes where its formula failed.
+_FAILED = re.compile(r"#(DIV/0!|[A-ZÄÖÜ]{2,8}[!?]|NV|N/A|#+)|Err:\d+")
 _MOST_CELLS = 2**28
 
 
@@ -68,14 +72,20 @@ def _is_number(text: str) -> bool:
     return is_number(_parts(text)[0])
 
 
+def _is_void(text: str) -> bool:
+    """What stands in a number's place, where a title never does."""
+    return text.lower() in ("nan", "-inf") or bool(_FAILED.fullmatch(text))
+
+
 def _is_data(row: Row) -> bool:
-    cells = [cell for cell in row.cells[:40] if not is_blank(cell)]
-    numbers = sum(map(_is_number, cells))
-    return not row.cells[0].startswith("#") and numbers > 0 and 2 * numbers >= len(cells)
+    cells = [cell for cell in row.cells[:40] if not is_blank(cell) or _is_void(cell)]
+    numbers = sum(_is_number(cell) or _is_void(cell) for cell in cells)
+    remark = row.cells[0].startswith("#") and not _FAILED.fullmatch(row.cells[0])
+    return not remark and numbers > 0 and 2 * numbers >= len(cells)
 
 
 def _value(text: str, mark: Mark, line: int) -> complex | float:
-    if is_blank(text):
+    if is_blank(text) or _FAILED.fullmatch(text):
         return math.nan
     if text.lower() == "-inf":  # the dB of nothing
         return -math.inf
@@ -89,6 +99,13 @@ def _counts_up(cells: list[str], mark: Mark) -> bool:
     """Evenly spaced in some order, as labels are and measurements never."""
     steps = np.diff(np.sort([read_number(cell, mark) for cell in cells]))
     return len(steps) > 3 and steps[0] > 0 and np.allclose(steps, steps.mean(), rtol=0.05)
+
+
+def _is_counter(cells: list[str], mark: Mark) -> bool:
+    """Rising in even steps, but for a few holes and wraps."""
+    steps = np.diff([read_number(cell, mark) for cell in cells])
+    usual = np.median(steps) if len(steps) > 16 else 0
+    return bool(usual > 0 and np.mean(np.abs(steps - usual) < 0.05 * usual) > 0.9)
 
 
 def _split(rows: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -136,8 +153,28 @@ def _slots(order: Doubles) -> NDArray[np.int64]:
     return (order - distinct[0] if counted else slots).astype(np.int64)
 
 
+def _left_out(rows: list[Row], body: list[Row]) -> list[str]:
+    """Notes on the lines that are no frames, and on the cells that are no values."""
+    lines = np.arange(rows[-1].line + 1)
+    filled, used = (np.isin(lines, [row.line for row in some]) for some in (rows, body))
+    kinds = {
+        "titles or remarks": filled & ~used,
+        "empty": ~filled & (lines > body[0].line) & (lines < body[-1].line),
+    }
+    notes = [
+        f"these lines are {kind}, and no frames: {runs(mask)}"
+        for kind, mask in kinds.items()
+        if mask.any()
+    ]
+    if failed := [(row.line, c) for row in body for c in row.cells if _FAILED.fullmatch(c)]:
+        more = f", as are {len(failed) - 1} more like it" * (len(failed) > 1)
+        notes.append(f"the {failed[0][1]} in line {failed[0][0]} is a missing cell{more}")
+    return notes
+
+
 def read_frames(path: Path, spelling: Spelling) -> Frames:
-    above, body = _split(read_rows(path))
+    rows = read_rows(path)
+    above, body = _split(rows)
     cells = ((row.line, part) for row in body for cell in row.cells for part in _parts(cell))
     mark = spelling.decimal or decimal_mark(cells)
     first = body[0].cells
@@ -147,12 +184,17 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
     ordering = [i for i, title in enumerate(header) if _ORDER.fullmatch(title)][:2]
     if not header[0] and 0 not in ordering:
         column = [row.cells[0] for row in body]
-        if _counts_up(column, mark) or all(":" in cell for cell in column):
+        if (
+            _counts_up(column, mark)
+            or _is_counter(column, mark)
+            or all(":" in cell for cell in column)
+        ):
             ordering.insert(0, 0)
     kept = [i for i in range(len(first)) if i not in ordering]
     words = [i for i in kept if header[i] and not any(_is_number(row.cells[i]) for row in body)]
     words = [i for i in words if not all(is_blank(row.cells[i]) for row in body)]
-    notes = [f"column {i + 1} holds no numbers, and is left out" for i in words]
+    notes = _left_out(rows, body)
+    notes += [f"column {i + 1} holds no numbers, and is left out" for i in words]
     kept = _by_number([i for i in kept if i not in words], header)
     values = np.array([[_value(row.cells[i], mark, row.line) for i in kept] for row in body])
     titles = " ".join(cell for row in above for cell in row.cells[:8])
@@ -164,43 +206,76 @@ def read_frames(path: Path, spelling: Spelling) -> Frames:
             raise InputError(f"line {body[0].line}: {cause}")
         return Frames(values, titles, notes, False)
 
+    values, cells_of_rows = _cells(values, [header[i] for i in kept], body, ordering)
     # A blank title is a spreadsheet's row count, so a named column says more.
-    by = next((i for i in ordering if header[i]), ordering[0])
-    stamps = [(row.line, row.cells[by]) for row in body]
-    order = read_times(stamps, mark, "s", spelling.date_order)
-    if np.isnan(order).any():
-        line, text = stamps[int(np.isnan(order).argmax())]
-        raise InputError(f"line {line}: {text[:40]!r} is no frame number or time")
-    data = _arranged(values, order, [header[i] for i in kept], body)
-    return Frames(data, titles, [*notes, f"column {by + 1} orders the frames"], True)
+    named = [i for i in ordering if header[i]] or ordering
+    clocks = {f"column {i + 1} orders": [row.cells[i] for row in body] for i in named}
+    if len(named) == 2 and header[named[0]] == "date" and ":" not in body[0].cells[named[0]]:
+        joined = [" ".join(pair) for pair in zip(*clocks.values(), strict=True)]
+        clocks = {f"columns {named[0] + 1} and {named[1] + 1} order": joined}
+    series = np.zeros(len(body), np.int64)
+    for slots in cells_of_rows:
+        series = series * (slots.max() + 1) + slots
+
+    def timed(texts: list[str]) -> Timeline:
+        stamps = [(row.line, text) for row, text in zip(body, texts, strict=True)]
+        order = read_times(stamps, mark, "s", spelling.date_order)
+        if np.isnan(order).any():
+            line, text = stamps[int(np.isnan(order).argmax())]
+            raise InputError(f"line {line}: {text[:40]!r} is no frame number or time")
+        return timeline(order, series, bool(_clashes(values, order, series).any()))
+
+    (by, first_clock), *others = clocks.items()
+    found = timed(first_clock)
+    for name, texts in others:  # a counter may run on through a hole that the clock shows
+        with suppress(InputError):
+            other = timed(texts)
+            if other.stages.max() > found.stages.max() and _in_step(found, other):
+                by, found = name, other
+    if (clash := _clashes(values, found.stages, series)).any():
+        line = body[int(clash.argmax())].line
+        raise InputError(f"line {line}: a later row gives this frame other values")
+    if repeats := len(body) - len(np.unique(found.stages * (series.max() + 1) + series)):
+        notes.append(f"rows that repeat another are left out: {repeats}")
+    data = _arranged(values, [found.stages, *cells_of_rows])
+    return Frames(data, titles, [*notes, f"{by} the frames", *found.notes], True)
 
 
-def _arranged(
-    values: NDArray[Any], order: Doubles, titles: list[str], body: list[Row]
-) -> NDArray[Any]:
-    """Put each row in its frame and, if the table has a row for each cell, in its cell."""
+def _in_step(one: Timeline, other: Timeline) -> bool:
+    """Whether both put the same rows in a frame, and the frames in the same order."""
+    ours, theirs = (np.unique(found.stages, return_inverse=True)[1] for found in (one, other))
+    return np.array_equal(ours, theirs)
+
+
+def _cells(
+    values: NDArray[Any], titles: list[str], body: list[Row], ordering: list[int]
+) -> tuple[NDArray[Any], list[Integers]]:
+    """If the table has a row for each cell: its values, and its place along each axis."""
     names = [re.sub(r"[\W_].*", "", title) if len(titles) <= 5 else "" for title in titles]
-    axes = (
-        [i for i, name in enumerate(names) if name in _AXES]
-        if len(set(order)) < len(order) / 1.5
-        else []
-    )
-    index = [
-        _slots(order),
-        *(_slots(values[:, i].real) for i in axes if not np.isnan(values[:, i]).any()),
-    ]
-    if axes:
-        values = _long_values(values, names, axes)
-    shape = tuple(int(slots.max()) + 1 for slots in index)
-    if len(index) != len(axes) + 1 or math.prod(shape) > _MOST_CELLS:
-        raise InputError("its frame and cell columns have blanks, or do not form a grid")
-    data = np.full(shape + values.shape[1:], np.nan, values.dtype)
+    axes = [i for i, name in enumerate(names) if name in _AXES]
+    if not axes or min(len({row.cells[i] for row in body}) for i in ordering) >= len(body) / 1.5:
+        return values, []
+    if np.isnan(values[:, axes]).any():
+        raise InputError("its cell columns have blanks")
+    return _long_values(values, names, axes), [_slots(values[:, i].real) for i in axes]
+
+
+def _clashes(values: NDArray[Any], order: NDArray[Any], series: Integers) -> NDArray[np.bool_]:
+    """The rows whose frame, and cell, a later row gives other values."""
+    rows = np.lexsort((order, series))
+    again = np.flatnonzero((np.diff(order[rows]) == 0) & (np.diff(series[rows]) == 0))
+    same = np.isclose(values[rows[again]], values[rows[again + 1]], 0, 0, True)
+    clash = np.zeros(len(rows), bool)
+    clash[rows[again]] = ~same.all(axis=tuple(range(1, same.ndim)))
+    return clash
+
+
+def _arranged(values: NDArray[Any], index: list[Integers]) -> NDArray[Any]:
+    shape = tuple(int(slots.max()) + 1 for slots in index) + values.shape[1:]
+    if math.prod(shape) > _MOST_CELLS:
+        raise InputError(f"its frames and cells would fill {list(shape)}, which is too large")
+    data = np.full(shape, np.nan, values.dtype)
     data[tuple(index)] = values
-    clash = ~np.isclose(data[tuple(index)], values, 0, 0, True).reshape(len(body), -1).all(axis=1)
-    if clash.any():
-        raise InputError(
-            f"line {body[int(clash.argmax())].line}: a later row gives this frame other values"
-        )
     return data
 
 

@@ -3,18 +3,24 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from darap.arrays import Doubles
 from darap.errors import InputError
 from darap.files.arrays import read_array
 from darap.files.documents import naming
 from darap.files.frame_tables import read_frames
-from darap.files.traffic import Spelling
+from darap.files.rf import is_signed, made_complex
+from darap.files.spelling import Spelling
+from darap.files.timeline import runs, timeline
 from darap.sensing.conditioning import Values
 from darap.sensing.noise import BLOCK
+
+Recorded = Literal[Values, "rf"]
+"""What a file may hold. Signed samples, "rf", are made complex."""
 
 _WORDS: dict[Values, set[str]] = {
     "db": {"db", "dbm", "dbfs", "decibel", "decibels"},
@@ -38,7 +44,7 @@ class Recording:
 def read_recording(
     path: Path,
     variable: str | None = None,
-    values: Values | None = None,
+    values: Recorded | None = None,
     time_axis: int | None = None,
     spelling: Spelling | None = None,
 ) -> Recording:
@@ -46,7 +52,12 @@ def read_recording(
         if array := read_array(path, variable):
             data, labels, conventional = array.data, [array.name, path.stem], not array.matlab
             assumed = [f"the frames are the array {array.name}"] * (array.name != path.stem)
+            clocks = array.clocks
+            if array.stacked and time_axis is None:
+                time_axis = 0
+                assumed.append("each element of its struct or cell array is a frame")
         else:
+            clocks = {}
             table = read_frames(path, spelling or Spelling())
             data, labels, assumed, conventional = (
                 table.data,
@@ -71,14 +82,63 @@ def read_recording(
             )
             raise InputError(f"{cause}; --time-axis names another axis")
         frames = frames.reshape(len(frames), *([n for n in frames.shape[1:] if n > 1] or [1]))
-        if values is None:
-            values, reason = _kind(frames, labels)
-            assumed.append(f"the values are {values}, {reason} (--values)")
-        if (frames.dtype.kind == "c") != (values == "complex"):
-            raise InputError(f"holds {frames.dtype}, which --values {values} does not fit")
-        if values in ("power", "magnitude") and (frames < 0).any():
-            raise InputError(f"holds negative values, which no {values} is; try --values db")
-        return Recording(frames, values, assumed)
+        frames = _without_zero_frames(_on_time(frames, clocks, assumed), assumed)
+        return _as_values(frames, values, labels, assumed)
+
+
+def _on_time(frames: NDArray[Any], clocks: dict[str, Doubles], notes: list[str]) -> NDArray[Any]:
+    """The frames at the stages that a vector beside them gives."""
+    for name, clock in clocks.items():
+        if len(clock) != len(frames):
+            continue
+        reused = len(np.unique(clock)) < len(clock)
+        found = np.isfinite(clock).all() and timeline(clock, np.zeros(len(clock), int), reused)
+        if not found or len(np.unique(found.stages)) < len(frames):
+            notes.append(f"{name} has blanks or repeats, so the frames are taken as they come")
+        elif found.notes:
+            notes += [f"{name} orders the frames", *found.notes]
+            shape = (found.stages.max() + 1, *frames.shape[1:])
+            placed = np.full(shape, np.nan, np.result_type(frames.dtype, np.float32))
+            placed[found.stages] = frames
+            return placed
+    return frames
+
+
+def _without_zero_frames(frames: NDArray[Any], notes: list[str]) -> NDArray[Any]:
+    """Noise is never exactly zero everywhere, so such a frame is one that the recorder lost."""
+    cells = tuple(range(1, frames.ndim))
+    seen = np.isfinite(frames)
+    zero = seen.any(cells) & ~(seen & (frames != 0)).any(cells)
+    if not zero.any() or frames[0].size == 1:
+        return frames
+    if (zero | ~seen.any(cells)).all():
+        raise InputError("holds nothing but zeros")
+    notes.append(f"frames {runs(zero)} are all zero, so they are missing stages")
+    frames = frames.astype(np.result_type(frames.dtype, np.float32))
+    frames[zero] = np.nan
+    return frames
+
+
+def _as_values(
+    frames: NDArray[Any], values: Recorded | None, labels: list[str], notes: list[str]
+) -> Recording:
+    if values is None:
+        values, reason = _kind(frames, labels)
+        notes.append(f"the values are {values}, {reason} (--values)")
+    signed = "if they are signed samples, pass --values rf"
+    if (frames.dtype.kind == "c") != (values == "complex"):
+        advice = f"; {signed}" * (values == "complex")
+        raise InputError(f"holds {frames.dtype}, which --values {values} does not fit{advice}")
+    if values == "rf":
+        axis = int(np.argmax(frames.shape[1:]))
+        notes.append(
+            f"a Hilbert transform along a frame's axis {axis} makes the signed samples complex"
+        )
+        return Recording(made_complex(frames, axis + 1), "complex", notes)
+    if values in ("power", "magnitude") and (frames < 0).any():
+        advice = signed if is_signed(frames) else "try --values db"
+        raise InputError(f"holds negative values, which no {values} is; {advice}")
+    return Recording(frames, values, notes)
 
 
 def _time_axis(data: NDArray[Any], conventional: bool) -> int:
@@ -101,7 +161,7 @@ def _time_axis(data: NDArray[Any], conventional: bool) -> int:
     )
 
 
-def _kind(frames: NDArray[Any], labels: list[str]) -> tuple[Values, str]:
+def _kind(frames: NDArray[Any], labels: list[str]) -> tuple[Recorded, str]:
     if frames.dtype.kind == "c":
         return "complex", "by their type"
     for label in labels:
@@ -109,6 +169,8 @@ def _kind(frames: NDArray[Any], labels: list[str]) -> tuple[Values, str]:
         named = [kind for kind, marks in _WORDS.items() if marks & words]
         if "db" in named or (len(named) == 1 and not (frames < 0).any()):
             return named[0], "by their name"
+    if is_signed(frames):
+        return "rf", "as they swing evenly about zero"
     cells = frames.reshape(len(frames), -1)[:2000]
     cells = cells[:, :: max(1, cells.size // _SAMPLE)].astype(np.float64)
     cells = np.where(np.isfinite(cells), cells, np.nan)[:, np.isfinite(cells).any(axis=0)]
@@ -125,7 +187,7 @@ def _kind(frames: NDArray[Any], labels: list[str]) -> tuple[Values, str]:
     if np.nanmin(cells) >= 0 and frames.ndim > 2 and not np.nansum(cells * 256 % 1):
         return "intensity", "as they come in steps of a grey level"
     raise InputError(
-        "it is not clear what its values are; pass --values magnitude, power, db or intensity"
+        "it is not clear what its values are; pass --values magnitude, power, db, intensity or rf"
     )
 
 

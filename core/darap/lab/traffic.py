@@ -1,21 +1,22 @@
 """Real tracks as a world: lay a grid over position reports, and step through them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from darap.allocation.world import Truth
 from darap.arrays import Doubles, Integers, Mask
 from darap.errors import InputError
+from darap.files.tracks.motion import METRES_PER_DEGREE
 from darap.files.traffic import Reports
 from darap.spec import Scene
 
-_METRES_PER_DEGREE = 111_195.0
 # A vessel is followed across a silence this long. Moored ships report every few minutes.
 _SILENT_STAGES = 60
 _MOST_STAGES = 200_000
 _DRIFT = 0.02
+_MOST_REACH = 3
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def _in_metres(reports: Reports, centre: Doubles) -> Doubles:
     offset: Doubles = reports.position - centre
     if reports.geographic:
         offset[:, 1] = ((offset[:, 1] + 180) % 360 - 180) * math.cos(math.radians(centre[0]))
-        offset *= _METRES_PER_DEGREE
+        offset *= METRES_PER_DEGREE
     return offset
 
 
@@ -70,28 +71,42 @@ def _wild(reports: Reports, metres: Doubles) -> Mask:
     return wild
 
 
+def _middle(reports: Reports) -> Doubles:
+    return np.asarray(np.quantile(reports.position, 0.5, axis=0, method="lower"))
+
+
+def without_wild(reports: Reports) -> Reports:
+    """The wild reports move to `skipped`. The others keep their vessel's number."""
+    if reports.tame:
+        return reports
+    wild = _wild(reports, _in_metres(reports, _middle(reports)))
+    cause = "its place ({:g}, {:g}) or time is wild, far from the reports around it"
+    left_out = zip(reports.line[wild].tolist(), reports.position[wild], strict=True)
+    return replace(
+        reports,
+        line=reports.line[~wild],
+        seconds=reports.seconds[~wild],
+        vessel=reports.vessel[~wild],
+        position=reports.position[~wild],
+        skipped=sorted([*reports.skipped, *((n, cause.format(*at)) for n, at in left_out)]),
+        tame=True,
+    )
+
+
 class Traffic:
     """Each vessel's cell at each stage, by interpolation, and a scene that suits them."""
 
     def __init__(self, reports: Reports, layout: Layout) -> None:
-        middle = np.quantile(reports.position, 0.5, axis=0, method="lower")
-        wild = _wild(reports, _in_metres(reports, middle))
-        self.skipped = list(reports.skipped)
-        for line, (north, east) in zip(reports.line[wild], reports.position[wild], strict=True):
-            cause = (
-                f"its place ({north:g}, {east:g}) or time is wild, far from the reports around it"
-            )
-            self.skipped.append((int(line), cause))
-        self.skipped.sort()
-        seconds, vessel = reports.seconds[~wild], reports.vessel[~wild]
-        seconds = (seconds - seconds.min()).round(6)
+        reports = without_wild(reports)
+        middle, vessel, self.skipped = _middle(reports), reports.vessel, reports.skipped
+        seconds = (reports.seconds - reports.seconds.min()).round(6)
 
-        position = reports.position[~wild] - middle
+        position = reports.position - middle
         if reports.geographic:
             position[:, 1] = (position[:, 1] + 180) % 360 - 180
         centre = middle + (position.min(axis=0) + position.max(axis=0)) / 2
         self.centre = np.array(layout.centre) if layout.centre else centre.round(6)
-        metres = _in_metres(reports, self.centre)[~wild]
+        metres = _in_metres(reports, self.centre)
         self.side, self.geographic = layout.cells, reports.geographic
         across = 2.001 * np.abs(metres).max() or 1.0
         self.cell_size = layout.cell_size or _round(across / layout.cells, up=True)
@@ -110,6 +125,13 @@ class Traffic:
         self._stage, self._vessel, self._cell = self._on_grid(seconds, vessel, metres)
         if not len(self._cell):
             raise InputError("no vessel is ever on the grid; check --centre and --cell-size")
+        goes_on = (np.diff(self._vessel) == 0) & (np.diff(self._stage) == 1)
+        self._steps = np.abs(np.diff(np.divmod(self._cell, self.side))).max(axis=0)[goes_on]
+
+    @property
+    def cells_a_stage(self) -> int:
+        """How far a fast vessel moves."""
+        return int(np.percentile(self._steps, 99, method="higher")) if len(self._steps) else 0
 
     def _on_grid(
         self, seconds: Doubles, vessel: Integers, metres: Doubles
@@ -134,18 +156,16 @@ class Traffic:
         """Its few rates are averages over the file, as a site survey would give them."""
         cells = self.side**2
         occupied = len(np.unique(self._stage * cells + self._cell)) / self.stages
-        goes_on = (np.diff(self._vessel) == 0) & (np.diff(self._stage) == 1)
-        steps = np.abs(np.diff(np.divmod(self._cell, self.side))).max(axis=0)[goes_on]
-        steps = steps if len(steps) else np.zeros(1)
+        steps = self._steps if len(self._steps) else np.zeros(1)
         # Ships at one berth merge and part, and some outrun the reach, so allow for more turnover.
-        death = float(np.clip(1 - goes_on.sum() / len(self._cell), 0.01, 0.5))
+        death = float(np.clip(1 - len(self._steps) / len(self._cell), 0.01, 0.5))
         origin = -(self.side - 1) / 2 * self.cell_size
         origins = [origin] * 2 if self.geographic else (origin + self.centre).tolist()
         axes = [
             {"name": name, "unit": "m", "origin": start, "step": self.cell_size}
             for name, start in zip(("north", "east"), origins, strict=True)
         ]
-        reach = int(np.clip(np.percentile(steps, 99, method="higher"), 1, 3))
+        reach = min(max(self.cells_a_stage, 1), _MOST_REACH)
         model = {
             "prior": float(f"{occupied / cells:.2g}"),
             "stay": round(float(np.clip(np.mean(steps == 0), 0.05, 0.95)), 2),

@@ -9,15 +9,16 @@ import numpy as np
 import typer
 
 from darap import Conditioner, InputError, Scene
-from darap.files.documents import naming, read_document
-from darap.files.recordings import Recording, read_recording
+from darap.files.documents import naming
+from darap.files.recordings import Recorded, Recording, read_recording
+from darap.files.spelling import Spelling
 from darap.files.times import DateOrder
-from darap.files.traffic import Spelling
 from darap.lab import picture
 from darap.lab.replaying import at_effort, fresh_noise, propose_scene
 from darap.sensing.conditioning import Values
 from darap_service.cli.connect import Url, any_service, sensor_pair
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table, progress_bar
+from darap_service.cli.proposals import with_changes
 from darap_service.cli.scenes import write_tracks
 from darap_service.client import Client
 
@@ -32,7 +33,7 @@ def replay(
     out: Annotated[
         Path | None, typer.Option(help="The folder to write to; by default NAME-replay.")
     ] = None,
-    values: Annotated[Values | None, typer.Option(help="What the file holds.")] = None,
+    values: Annotated[Recorded | None, typer.Option(help="What the file holds.")] = None,
     variable: Annotated[str | None, typer.Option(help="Which of the file's arrays.")] = None,
     time_axis: Annotated[
         int | None, typer.Option(help="Which axis counts the frames, from 0.")
@@ -55,8 +56,9 @@ def replay(
     shape = recording.frames.shape[1:]
     scene = propose_scene(shape, effort, reach, extent)
     if scene_file:
+        scene = with_changes(scene, scene_file)
         with naming(scene_file):
-            scene = _changed(scene, read_document(scene_file))
+            _check_replayable(scene)
     model = scene.model
     assumed = [
         *recording.assumed,
@@ -102,18 +104,14 @@ def replay(
         console.print(f"Wrote {', '.join(sorted(path.name for path in out.iterdir()))} in {out}.")
 
 
-def _changed(proposed: Scene, changes: Any) -> Scene:
-    if not isinstance(changes, dict):
-        raise InputError("must hold an object")
-    scene = proposed.changed(**changes)
+def _check_replayable(scene: Scene) -> None:
     most = scene.constraints.max_effort
-    if scene.grid.shape != proposed.grid.shape or scene.model.measurement != "power":
-        raise InputError("cannot change the grid's shape or the kind of measurement")
+    if scene.model.measurement != "power":
+        raise InputError("cannot change the kind of measurement")
     if most is None or np.max(most) > 1:
         raise InputError(
             "a recording cannot be replayed above the effort 1", "constraints.max_effort"
         )
-    return scene
 
 
 def _summary(stages: Stages) -> dict[str, Any]:
@@ -140,12 +138,13 @@ def _run(
     with progress_bar() as bar:
         for frame in bar.track(recording.frames[: scene.horizon], description="frames"):
             residual, noise = conditioner.residual(frame), fresh_noise(random, scene.grid.cells)
+            seen = np.isfinite(frame).any()
             strips["recording"].add(_as_shown(frame, recording.values))
             strips["conditioned"].add(_as_shown(residual, "magnitude"))
             for policy, sensor in sensors.items():
                 assert sensor.plan is not None
                 effort = sensor.plan.effort
-                result = sensor.send(at_effort(residual, effort, noise))
+                result = sensor.send(at_effort(residual, effort, noise) if seen else None)
                 detections = [asdict(detection) for detection in result.detections]
                 histories[policy].append(
                     {"stage": result.stage, "missing": result.missing, "detections": detections}

@@ -4,7 +4,7 @@ import socket
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 from rich.live import Live
@@ -13,12 +13,14 @@ from rich.text import Text
 from darap import InputError, Scene
 from darap.allocation.draws import EVALUATION, generators
 from darap.files.documents import naming, read_scene
-from darap.files.times import DateOrder, TimeUnit
-from darap.files.traffic import Spelling, read_reports
+from darap.files.spelling import Spelling
 from darap.lab.radar import ALWAYS_ON, Outages, Radar
 from darap.lab.traffic import Layout, Traffic
+from darap_service.cli import traffic as tracks
 from darap_service.cli.connect import Url, any_service, own_service, sensor_pair
 from darap_service.cli.output import AsJson, console, errors, numbers, print_json, print_table
+from darap_service.cli.proposals import with_changes
+from darap_service.cli.traffic import traffic_option
 from darap_service.client import Client
 
 DEMO = {
@@ -35,13 +37,8 @@ DEMO = {
     "snr_db": 4,
 }
 _DEMO_RATE, _DEMO_OUTAGES, _DEMO_SEED = 8.0, Outages(20, 3), 1
-_MOST_NOTES = 10
 
 Stages = Annotated[int | None, typer.Option(min=1, help="Stop after this many stages.")]
-
-
-def _traffic_option(help: str, **options: Any) -> Any:
-    return typer.Option(help=help, rich_help_panel="Traffic", **options)
 
 
 def demo(
@@ -63,7 +60,12 @@ def demo(
 
 
 def simulate(
-    scene_file: Annotated[Path | None, typer.Argument(help="By default the demo's scene.")] = None,
+    scene_file: Annotated[
+        Path | None,
+        typer.Argument(
+            help="By default the demo's. With --traffic, changes to the proposed scene."
+        ),
+    ] = None,
     url: Url = None,
     id: Annotated[str | None, typer.Option(help="The scene's id; numbered if it is taken.")] = None,
     stages: Stages = None,
@@ -75,23 +77,32 @@ def simulate(
     outages: Annotated[str | None, typer.Option(help="Stages on and off, such as 6:3.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the world and the noise.")] = 0,
     traffic: Annotated[
-        Path | None, _traffic_option("A CSV of real tracks to fly the radar over.")
+        Path | None, traffic_option("Real tracks to fly the radar over: CSV, JSON, GeoJSON or GPX.")
     ] = None,
-    cells: Annotated[int, _traffic_option("Along each side of the grid.", min=2, max=2048)] = 128,
+    cells: Annotated[int, traffic_option("Along each side of the grid.", min=2, max=2048)] = 128,
     cell_size: Annotated[
-        float | None, _traffic_option("In metres; by default all fits.", min=1e-9)
+        float | None, traffic_option("In metres; by default all fits.", min=1e-9)
     ] = None,
-    centre: Annotated[str | None, _traffic_option("LATITUDE,LONGITUDE, or Y,X.")] = None,
+    centre: Annotated[str | None, traffic_option("LATITUDE,LONGITUDE, or Y,X.")] = None,
     stage_seconds: Annotated[
         float | None,
-        _traffic_option("By default, what a fast vessel takes to cross a cell.", min=1e-9),
+        traffic_option("By default, what a fast vessel takes to cross a cell.", min=1e-9),
     ] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, _traffic_option("The file's decimal mark.")
-    ] = None,
-    time_unit: Annotated[TimeUnit | None, _traffic_option("Of times that are numbers.")] = None,
-    date_order: Annotated[DateOrder | None, _traffic_option("Of dates like 01/02/2024.")] = None,
+    decimal: tracks.DecimalMark = None,
+    time_unit: tracks.UnitOfTime = None,
+    date_order: tracks.OrderOfDates = None,
     as_json: AsJson = False,
+    id_column: tracks.IdColumn = None,
+    time_column: tracks.TimeColumn = None,
+    date_column: tracks.DateColumn = None,
+    latitude_column: tracks.LatitudeColumn = None,
+    longitude_column: tracks.LongitudeColumn = None,
+    x_column: tracks.XColumn = None,
+    y_column: tracks.YColumn = None,
+    position_column: tracks.PositionColumn = None,
+    position_order: tracks.OrderInPosition = None,
+    position_unit: tracks.UnitOfPosition = None,
+    records: tracks.Records = None,
 ) -> None:
     """Drive the service with a simulated radar, beside uniform effort on the same world."""
     assumed: dict[str, Any] = {}
@@ -101,19 +112,34 @@ def simulate(
         scene = scene if snr_db is None else scene.changed(snr_db=snr_db)
         stages = min(stages, scene.horizon) if stages and scene.horizon else stages or scene.horizon
     else:
-        if scene_file:
-            raise InputError("--traffic makes its own scene, so it takes no scene file")
         middle = numbers(centre, "--centre") if centre else None
         if middle and len(middle) != 2:
             raise InputError("must be two numbers", "--centre")
         layout = Layout(cells, cell_size, (middle[0], middle[1]) if middle else None, stage_seconds)
+        spelling = Spelling(
+            decimal=decimal,
+            time_unit=time_unit,
+            date_order=date_order,
+            id_column=id_column,
+            time_column=time_column,
+            date_column=date_column,
+            latitude_column=latitude_column,
+            longitude_column=longitude_column,
+            x_column=x_column,
+            y_column=y_column,
+            position_column=position_column,
+            position_order=position_order,
+            position_unit=position_unit,
+            records=records,
+        )
+        reports = tracks.load_reports(traffic, spelling)
         with naming(traffic):
-            reports = read_reports(traffic, Spelling(decimal, time_unit, date_order))
             world = Traffic(reports, layout)
-        scene = world.scene(5.0 if snr_db is None else snr_db)
+        scene = with_changes(world.scene(5.0), scene_file) if scene_file else world.scene(5.0)
+        scene = scene if snr_db is None else scene.changed(snr_db=snr_db)
         targets = world.targets(scene, generators(seed, EVALUATION, 0)[0])
-        stages = min(stages or world.stages, world.stages)
-        assumed = {"traffic": _describe(world, scene, reports.duplicates)}
+        stages = min(stages or world.stages, scene.horizon or world.stages, world.stages)
+        assumed = {"traffic": tracks.describe(world, scene, reports)}
     radar = Radar(scene, seed, Outages.parse(outages) if outages else ALWAYS_ON, targets)
     name = id or scene.id or ("traffic" if traffic else "simulated")
     rate = (0.0 if stages else _DEMO_RATE) if rate is None else rate
@@ -124,31 +150,6 @@ def simulate(
         print_json(assumed | report)
     else:
         _print_scores(report)
-
-
-def _describe(world: Traffic, scene: Scene, duplicates: int) -> dict[str, Any]:
-    model, (north, east) = scene.model, world.centre
-    errors.print(
-        f"{world.vessels} tracks on {world.side} × {world.side} cells of {world.cell_size:g} m "
-        f"around ({north:g}, {east:g}), in {world.stages} stages of {world.stage_seconds:g} s. "
-        f"Assumed: prior {model.prior:g}, stay {model.stay:g}, death {model.death:g}, "
-        f"reach {scene.grid.reach}."
-    )
-    if duplicates:
-        errors.print(f"Left out {duplicates} duplicate rows.")
-    for line, cause in world.skipped[:_MOST_NOTES]:
-        errors.print(f"Left out line {line}: {cause}.")
-    if len(world.skipped) > _MOST_NOTES:
-        errors.print(f"Left out {len(world.skipped) - _MOST_NOTES} more rows; --json lists them.")
-    return {
-        "tracks": world.vessels,
-        "centre": world.centre.tolist(),
-        "cell_size": world.cell_size,
-        "stage_seconds": world.stage_seconds,
-        "duplicates": duplicates,
-        "skipped": [{"line": line, "cause": cause} for line, cause in world.skipped],
-        "scene": scene.as_data(),
-    }
 
 
 def _run(

@@ -1,0 +1,40 @@
+"""A data file's text, gzipped or not."""
+
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from darap.errors import InputError
+from darap.files.text import decode, read_bytes
+
+_MIB = 2**20
+# Tables pack to no less than a thirtieth or so, and a bomb to a thousandth.
+_MOST_GROWTH, _ALWAYS_ALLOWED, _MOST_UNPACKED = 100, 16 * _MIB, 1024 * _MIB
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"(\xb5/\xfd")
+
+
+def _unpacked(packed: bytes) -> bytes:
+    limit = min(max(_MOST_GROWTH * len(packed), _ALWAYS_ALLOWED), _MOST_UNPACKED)
+    try:
+        with gzip.open(io.BytesIO(packed)) as file:
+            data = file.read(limit + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged gzip file: {error}") from None
+    if len(data) > limit:
+        raise InputError(
+            f"unpacks to more than {limit // _MIB} MiB, the limit for a gzip file of its size; "
+            "if you trust it, unpack it first"
+        )
+    return data
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unpacked(data)
+    if data.startswith(_ARCHIVES) or data[257:263] in (b"ustar\0", b"ustar "):
+        raise InputError("is a workbook or an archive; unpack it, or save it as CSV")
+    if data.startswith(b"PAR1"):
+        raise InputError("is a Parquet file; save it as CSV")
+    return decode(data)

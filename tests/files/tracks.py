@@ -1,0 +1,68 @@
+"""Made-up traffic, and what a reader should make of it."""
+
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from darap.files.traffic import Spelling, read_reports
+
+START = datetime(2023, 6, 14, 23, 52, tzinfo=UTC)
+
+
+class Fix(NamedTuple):
+    who: int
+    step: int
+    time: datetime
+    north: float
+    east: float
+    course: float
+
+    @property
+    def iso(self):
+        return f"{self.time:%Y-%m-%dT%H:%M:%SZ}"
+
+    @property
+    def epoch(self):
+        return int(self.time.timestamp())
+
+
+def fleet(count=6, steps=40, every=20, speed=8, around=(41.2, -70.6), spread=0.1, apart=0):
+    """Gently turning targets, in order of time. Each starts `apart` seconds after the last."""
+    random, fixes = np.random.default_rng(count), []
+    for who in range(count):
+        course = random.uniform(0, 360) + np.cumsum(random.normal(0, 4, steps))
+        way = np.array([np.cos(np.radians(course)), np.sin(np.radians(course))]).T
+        path = around + random.uniform(-spread, spread, 2) + way.cumsum(0) * speed * every / 111e3
+        for step, (north, east) in enumerate(path.round(6).tolist()):
+            time = START + timedelta(seconds=step * every + who * apart)
+            fixes.append(Fix(who, step, time, north, east, round(float(course[step]) % 360, 1)))
+    return sorted(fixes, key=lambda fix: fix.time)
+
+
+def walkers(count=8, steps=60):
+    """People on a square, in metres, at 2.5 reports a second."""
+    return fleet(count, steps, every=0.4, speed=1.3 * 111e3, around=(0, 0), spread=10, apart=4)
+
+
+def table(header, fixes, row):
+    return "\n".join([*filter(None, [header]), *map(row, fixes)]) + "\n"
+
+
+def read(folder, content, name="tracks.csv", **flags):
+    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_reports(folder / name, Spelling(**flags))
+
+
+def assert_are(reports, fixes, *, geographic=True, seconds=1.0, within=1e-6):
+    """The same tracks, whatever their numbers. `seconds` is what one of the file's counts for."""
+    start = min(fix.time for fix in fixes)
+    true = [
+        [((f.time - start).total_seconds(), f.north, f.east) for f in fixes if f.who == who]
+        for who in {fix.who for fix in fixes}
+    ]
+    rows = np.column_stack([(reports.seconds - reports.seconds.min()) * seconds, reports.position])
+    found = [rows[reports.vessel == vessel] for vessel in np.unique(reports.vessel)]
+    assert (reports.geographic, len(found)) == (geographic, len(true))
+    for one, other in zip(*(sorted(t, key=lambda r: r[0][1]) for t in (found, true)), strict=True):
+        np.testing.assert_allclose(one, other, rtol=0, atol=within)
