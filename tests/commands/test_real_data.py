@@ -7,6 +7,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from darap.files.traffic import read_reports
 from tests.needs import real_data
 from tests.servers import darap
 
@@ -73,3 +74,9 @@ def test_fmcw_at_full_effort_has_under_one_false_detection_a_frame(service, tmp_
 def test_the_drone_is_one_detection_at_5_percent(service, tmp_path):
     (near, false), _ = replayed(service, tmp_path, "ir-drone/frames.npz", 0.05, first=30)
     assert np.mean((near == 1) & (false == 0)) >= 0.95
+
+
+def test_the_swiss_file_holds_142_aircraft():
+    reports = read_reports(real_data("swiss-adsb/switzerland.csv"))
+    assert reports.vessel.max() + 1 == 142
+    assert "the id is icao24 (--id-column)" in reports.assumed

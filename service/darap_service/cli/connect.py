@@ -16,7 +16,7 @@ import typer
 
 from darap import InputError, Scene
 from darap_service.cli.output import errors
-from darap_service.client import Client, Sensor, ServiceError
+from darap_service.client import Client, Sensor
 
 Url = Annotated[
     str | None,
@@ -102,20 +102,13 @@ def any_service(url: str | None) -> Iterator[Client]:
 def fresh_sensor(client: Client, scene: Scene, name: str) -> Sensor:
     """A new scene under this name or, if that is taken, a numbered one. It never joins another."""
     scene = scene.changed(expire_after=scene.expire_after or _KEPT_SECONDS)
-    number = 1
-    while True:
-        candidate = name if number == 1 else f"{name}-{number}"
-        try:
-            client.scene(candidate)
-        except ServiceError as error:
-            if error.code == "no-scene":
-                status = client.create_scene(scene.changed(id=candidate))
-                if warning := (status["table"] or {}).get("warning"):
-                    errors.print(warning)
-                return client.sensor(candidate)
-            if error.status != 409:
-                raise
+    candidate, number = name, 1
+    while (status := client.claim_scene(scene.changed(id=candidate))) is None:
         number += 1
+        candidate = f"{name}-{number}"
+    if warning := (status["table"] or {}).get("warning"):
+        errors.print(warning)
+    return client.sensor(candidate)
 
 
 def sensor_pair(client: Client, scene: Scene, name: str) -> dict[str, Sensor]:

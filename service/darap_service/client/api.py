@@ -9,7 +9,7 @@ from urllib.parse import quote
 from darap import KappaTable, Plan, Scene
 from darap_service.client.results import Belief, read_belief, read_plan
 from darap_service.client.sensor import Sensor
-from darap_service.client.transport import Transport
+from darap_service.client.transport import ServiceError, Transport
 from darap_service.client.watching import watch
 
 Document = dict[str, Any]
@@ -17,6 +17,13 @@ Document = dict[str, Any]
 
 def _path(scene: str, part: str = "") -> str:
     return f"/v1/scenes/{quote(scene, safe='')}{part}"
+
+
+def _named_spec(scene: Scene | Mapping[str, Any]) -> Document:
+    spec = (scene if isinstance(scene, Scene) else Scene.parse(dict(scene))).as_data()
+    # Named here, so that a repeat after a lost reply does not make a second one.
+    spec["id"] = spec["id"] or f"scene-{secrets.token_hex(6)}"
+    return spec
 
 
 class Client:
@@ -54,10 +61,29 @@ class Client:
 
     def create_scene(self, scene: Scene | Mapping[str, Any]) -> Document:
         """Create the scene, or find it made already. Returns its resolved spec and status."""
-        spec = (scene if isinstance(scene, Scene) else Scene.parse(dict(scene))).as_data()
-        # Named here, so that a repeat after a lost reply does not make a second one.
-        spec["id"] = spec["id"] or f"scene-{secrets.token_hex(6)}"
-        return self._document("POST", "/v1/scenes", spec)
+        return self._document("POST", "/v1/scenes", _named_spec(scene))
+
+    def claim_scene(self, scene: Scene | Mapping[str, Any]) -> Document | None:
+        """Create the scene for this caller alone. None if its id is taken, even by the same spec.
+
+        After a lost reply nothing says whose the scene is, so it counts as taken.
+        """
+        spec = _named_spec(scene)
+        try:
+            status, document = self._transport.exchange("POST", "/v1/scenes", spec)
+        except ServiceError as error:
+            if error.code == "exists" or (error.status == 409 and self._is_unreadable(spec["id"])):
+                return None
+            raise
+        return dict(document) if status == 201 else None
+
+    def _is_unreadable(self, scene: str) -> bool:
+        """Damaged, or stored by a later release. The same refusals can be about a table."""
+        try:
+            self.scene(scene)
+        except ServiceError as error:
+            return error.status == 409
+        return False
 
     def sensor(self, scene: Scene | Mapping[str, Any] | str) -> Sensor:
         """Join a scene's loop at the stage that it awaits: by its id, or by its spec."""
