@@ -2,9 +2,13 @@ import os
 import signal
 from types import SimpleNamespace
 
+import pytest
+import redis
+
 from darap_service.store import append_log
+from darap_service.store.embedded import EmbeddedServer
 from tests.loops import Loop, scene
-from tests.servers import Service
+from tests.servers import Service, until
 
 
 def test_the_log_is_synced_each_second_and_more_often_only_while_it_grows_fast(
@@ -30,6 +34,34 @@ def test_the_log_is_synced_each_second_and_more_often_only_while_it_grows_fast(
     assert pause_after(0.75, 2, 10) == 0.02  # just rewritten
     assert pause_after(1, 2, 20) == 1
     assert synced == [50, 500, 500, 10, 20]
+
+
+@pytest.mark.parametrize(
+    ("persistence", "keeps_a_log", "syncs_itself"),
+    [("always", "yes", "always"), ("second", "yes", "no"), ("none", "no", "no")],
+)
+def test_each_persistence_sets_the_server_as_documented(
+    tmp_path, persistence, keeps_a_log, syncs_itself
+):
+    with EmbeddedServer(tmp_path, persistence) as server, redis.from_url(server.url) as client:
+        settings = client.config_get("append*")
+    assert (settings["appendonly"], settings["appendfsync"]) == (keeps_a_log, syncs_itself)
+
+
+def test_a_running_store_brings_each_write_to_the_disk_unasked(tmp_path, monkeypatch):
+    durable, fsync = {}, os.fsync
+
+    def noting(file):
+        found = os.fstat(file)
+        fsync(file)
+        durable[found.st_ino] = found.st_size
+
+    monkeypatch.setattr(os, "fsync", noting)
+    with EmbeddedServer(tmp_path, "second") as server, redis.from_url(server.url) as client:
+        for value in range(2):
+            client.set("key", value)
+            (log,) = (path.stat() for path in tmp_path.rglob("*.incr.aof"))
+            until(lambda log=log: durable.get(log.st_ino) == log.st_size > 0, 10)
 
 
 def test_a_long_log_is_shortened_at_a_clean_stop_and_loses_nothing(name):

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import shutil
 import signal
 import socket
@@ -17,10 +18,12 @@ from urllib.parse import quote
 from darap.errors import InputError
 from darap_service import heap
 from darap_service.logs import fields, log
+from darap_service.store import torn_log
 from darap_service.store.append_log import USUAL_PAUSE, LogSync, compact
 
 _LONGEST_SOCKET_PATH = 100
 _STOP_SECONDS = 10
+_DAMAGE = re.compile("check-aof|RDB|AOF MANIFEST|not the last file|Unknown command|doesn't exist")
 
 
 def server_binary() -> str:
@@ -108,6 +111,8 @@ class EmbeddedServer:
         ):
             self._evict(lock)
             lock.truncate(0)
+            if self._persistence != "none":
+                torn_log.mend(self._folder)
             return subprocess.Popen(
                 ["/bin/sh", "-c", 'echo $$ >&0; exec "$@"', "sh", server_binary(), *flags],
                 env=heap.ENVIRONMENT | dict(os.environ),
@@ -138,11 +143,15 @@ class EmbeddedServer:
                 if probe.recv(64).startswith(b"+PONG"):
                     return
             time.sleep(0.005)
+        if _DAMAGE.search(self._said()):  # its own advice names a tool that is not shipped
+            raise InputError(torn_log.advice(self._folder), "data_dir")
         raise InputError(f"the embedded server did not start: {self._last_words()}", "data_dir")
 
+    def _said(self) -> str:
+        return (self._folder / "server.log").read_text(errors="replace")
+
     def _last_words(self) -> str:
-        lines = (self._folder / "server.log").read_text(errors="replace").splitlines()
-        return " ".join(lines[-2:])
+        return " ".join(self._said().splitlines()[-2:])
 
     def _keep_alive(self) -> None:
         sync, pause = LogSync(self._folder), USUAL_PAUSE
