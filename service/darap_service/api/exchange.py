@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from fastapi import Request, Response
 from starlette.requests import HTTPConnection
+from starlette.responses import StreamingResponse
 from starlette.types import Message
 
 from darap_service import metrics, offload
 from darap_service.problems import Problem, over_limit
-from darap_service.wire import encodings
+from darap_service.wire import encodings, streams
 from darap_service.wire.encodings import Decoder
 
 if TYPE_CHECKING:
@@ -72,12 +73,6 @@ async def read_document(
     return await offload.run(heavy, lambda: parse(decoder.decode(body, binary)))
 
 
-async def encoded(document: Any, binary: bool, cells: int) -> bytes:
-    """`cells` is about how many per-cell values the document holds."""
-    heavy = encodings.is_heavy(encodings.size_of(cells, binary), binary)
-    return await offload.run(heavy, encodings.encode, document, binary, cells)
-
-
 def wants_binary(request: Request) -> bool:
     sent = "msgpack" in header(request, b"content-type")
     return encodings.wants_binary(header(request, b"accept"), sent)
@@ -88,8 +83,15 @@ def response(body: bytes, binary: bool, status: int = 200) -> Response:
 
 
 async def reply(request: Request, document: Any, cells: int = 0, status: int = 200) -> Response:
+    """`cells` is about how many per-cell values the document holds."""
     binary = wants_binary(request)
-    return response(await encoded(document, binary, cells), binary, status)
+    if not encodings.is_heavy(encodings.size_of(cells, binary), binary):
+        return response(encodings.encode(document, binary, cells), binary, status)
+    texts, arrays = streams.outline(document, binary)
+    if not arrays:
+        return response(texts[0], binary, status)
+    kind = encodings.MSGPACK if binary else encodings.JSON
+    return StreamingResponse(streams.pieces(texts, arrays, binary), status, media_type=kind)
 
 
 def refusal(problem: Problem, binary: bool = False) -> bytes:

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from darap import InputError, Scene
+from darap_service import offload
 from darap_service.api import exchange, schemas
 from darap_service.api.access import permit
 from darap_service.api.exchange import reply
@@ -82,7 +83,8 @@ async def delete_scene(request: Request, id: SceneId) -> Response:
 async def get_belief(request: Request, id: SceneId) -> Response:
     """The belief after the last finished stage; the prior at stage 0."""
     live = await permit(request, "read", id).scenes.current(id)
-    return await reply(request, views.belief(live), 3 * live.scene.grid.cells)
+    belief = await offload.run(live.heavy and bool(live.state.render), views.belief, live)
+    return await reply(request, belief, 3 * live.scene.grid.cells)
 
 
 @router.get("/{id}/backup", **operation(bytes))

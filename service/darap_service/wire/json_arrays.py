@@ -89,15 +89,35 @@ def _filled(value: Any, arrays: dict[str, Floats], levels: int) -> Any:
     return arrays.get(value, value) if isinstance(value, str) else value
 
 
-def _default(value: Any) -> Any:
-    if not isinstance(value, np.ndarray):
-        raise TypeError(f"cannot encode {type(value).__name__}")
-    pieces = [
-        orjson.dumps(value[start : start + _PIECE_CELLS], option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-        for start in range(0, len(value), _PIECE_CELLS)
-    ]
-    return orjson.Fragment(b"[%s]" % b",".join(pieces))
+def _numbers(array: np.ndarray) -> bytes:
+    return orjson.dumps(array, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def array_pieces(array: np.ndarray) -> Iterator[bytes]:
+    for start in range(0, len(array), _PIECE_CELLS):
+        yield (b"," if start else b"[") + _numbers(array[start : start + _PIECE_CELLS])[1:-1]
+    yield b"]"
+
+
+def outline(document: Any) -> tuple[list[bytes], list[np.ndarray]]:
+    """The document's long arrays, and the text before, between and after them."""
+    arrays = []
+
+    def stand_in(value: Any) -> orjson.Fragment:
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"cannot encode {type(value).__name__}")
+        if len(value) <= _PIECE_CELLS:
+            return orjson.Fragment(_numbers(value))
+        arrays.append(value)
+        return orjson.Fragment(b"\0")  # which JSON itself never holds
+
+    text = orjson.dumps(document, default=stand_in)
+    return text.split(b"\0") if arrays else [text], arrays
 
 
 def dumps(document: Any) -> bytes:
-    return orjson.dumps(document, default=_default)
+    texts, arrays = outline(document)
+    pieces = texts[:1]
+    for array, text in zip(arrays, texts[1:], strict=True):
+        pieces += [*array_pieces(array), text]
+    return b"".join(pieces)  # a long join releases the GIL
