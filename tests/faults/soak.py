@@ -1,56 +1,87 @@
 """Sensors on two replicas, while replicas and Redis are killed at random. Bounded in frames."""
 
 import random
+import threading
 import time
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 
-from darap.lab.radar import Outages
-from tests.loops import Loop, scene
+from tests.faults.soak_sensors import HISTORY, SENSORS, Post
 from tests.servers import Redis, Service
 
-HISTORY = 100
+# How far a sensor may be ahead of the slowest, as a part of its frames.
+_LEAD = 0.02
+_STUCK_SECONDS = 180
 
 
 @dataclass
 class Outcome:
     frames: int = 0
     kills: list = field(default_factory=list)
+    most_chunks: int = 0
+    """In any scene's state. Only a staged commit writes more than one."""
     # (frames so far, bytes), for Redis's data and for the replica that is never killed.
     redis_memory: list = field(default_factory=list)
     service_memory: list = field(default_factory=list)
 
 
-def soak(sensors, stages, kills, seed=0):
+class _Pace:
+    """Shares out the frames and keeps the sensors abreast, so that every kill meets them all."""
+
+    def __init__(self, frames):
+        shares = sum(sensor.share for sensor in SENSORS)
+        self.quotas = [int(frames * sensor.share / shares) for sensor in SENSORS]
+        self.quotas[0] += frames - sum(self.quotas)
+        self.sent, self.ended = [0] * len(SENSORS), threading.Event()
+
+    def run(self, index, post):
+        for _ in SENSORS[index].work(post, self.quotas[index]):
+            self.sent[index] += 1
+            while self._ahead(index) and not self.ended.is_set():
+                time.sleep(0.01)
+            if self.ended.is_set():
+                return
+
+    def _ahead(self, index):
+        parts = [sent / quota for sent, quota in zip(self.sent, self.quotas, strict=True)]
+        return parts[index] > min(parts) + _LEAD
+
+
+def soak(frames, kills, seed=0):
     """Raises unless every plan, and every final belief, equals that of an undisturbed twin.
 
     In the first half either replica may be killed. In the second the first one is spared, since a
     restart would hide a leak.
     """
-    chance, outcome, total = random.Random(seed), Outcome(), sensors * stages
+    chance, outcome, pace = random.Random(seed), Outcome(), _Pace(frames)
     with ExitStack() as stack:
         store = stack.enter_context(Redis())
         replicas = [
             stack.enter_context(Service(redis_url=store.url, history=HISTORY)) for _ in range(2)
         ]
-        pool = ThreadPoolExecutor(sensors)
+        pool = ThreadPoolExecutor(len(SENSORS))
         stack.callback(pool.shutdown, wait=False)
-        shapes, filters = ([300], [20, 25], [6, 8, 9]), ("joint", "cellwise")
-        specs = [
-            scene(shapes[i % 3], id=f"soak-{i}", filter=filters[i // 2 % 2]) for i in range(sensors)
+        stack.callback(pace.ended.set)
+        posts = [
+            Post(
+                f"soak-{i}",
+                seed + i,
+                replicas[i % 2].client,
+                replicas[1 - i % 2].client,
+                store.client,
+            )
+            for i in range(len(SENSORS))
         ]
-        loops = [
-            Loop(replicas[i % 2].client, spec, i, Outages(20, 2)) for i, spec in enumerate(specs)
-        ]
-        jobs = [pool.submit(loop.run, stages) for loop in loops]
-        moments = sorted(chance.uniform(0.05, 0.9) * total for _ in range(kills))
-        victims, deadline = [], time.monotonic() + 120 + total / 20
+        jobs = [pool.submit(pace.run, index, post) for index, post in enumerate(posts)]
+        moments = sorted(chance.uniform(0.05, 0.9) * frames for _ in range(kills))
+        victims, moved = [], time.monotonic()
         while (state := wait(jobs, 0.1, FIRST_EXCEPTION)).not_done:
             for job in state.done:
                 job.result()
-            assert time.monotonic() < deadline, "the sensors are stuck"
-            outcome.frames = sum(loop.state.stage for loop in loops)
+            if sum(pace.sent) > outcome.frames:
+                outcome.frames, moved = sum(pace.sent), time.monotonic()
+            assert time.monotonic() < moved + _STUCK_SECONDS, "the sensors are stuck"
             outcome.redis_memory.append(
                 (outcome.frames, store.client.info("memory")["used_memory_dataset"])
             )
@@ -59,18 +90,13 @@ def soak(sensors, stages, kills, seed=0):
                 moments.pop(0)
                 victims = victims or chance.sample([store, *replicas], 3)
                 victim = victims.pop()
-                victim = (
-                    replicas[1]
-                    if victim is replicas[0] and outcome.frames > 0.4 * total
-                    else victim
-                )
+                if victim is replicas[0] and outcome.frames > 0.4 * frames:
+                    victim = replicas[1]
                 victim.kill()
                 victim.start()
                 outcome.kills.append("redis" if victim is store else "service")
-        for index, (loop, job) in enumerate(zip(loops, jobs, strict=True)):
+        for job in jobs:
             job.result()
-            loop.assert_matches_twin(replicas[1 - index % 2].client)
-            kept = [event["stage"] for event in loop.client.history(loop.sensor.id)]
-            assert kept == list(range(max(stages - HISTORY, 0) + 1, stages + 1))
-        outcome.frames = sum(loop.state.stage for loop in loops)
+        outcome.frames = sum(pace.sent)
+        outcome.most_chunks = max(map(store.client.hlen, store.client.keys("*:state"))) - 2
     return outcome

@@ -1,0 +1,120 @@
+"""The soak's sensors. For a further kind of scene, add a line to `SENSORS`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import msgpack
+import redis
+
+from darap import Planner
+from darap.lab.radar import Outages, Radar
+from darap_service.client import ServiceError
+from darap_service.store import records
+from tests.loops import Loop, scene
+from tests.servers import until
+from tests.service.test_stored_formats import FORMAT_1
+
+HISTORY = 100
+_OUTAGES = Outages(20, 2)
+
+
+@dataclass
+class Post:
+    """Where a sensor works: its scene's id, its replica's client, the other one's, and Redis's."""
+
+    name: str
+    seed: int
+    client: object
+    other: object
+    store: redis.Redis
+
+
+def _check(loop, post):
+    loop.assert_matches_twin(post.other)
+    kept, last = [event["stage"] for event in post.client.history(post.name)], loop.state.stage
+    assert kept == list(range(max(last - HISTORY, 0) + 1, last + 1))
+
+
+def lasting(shape, post, frames, loop=Loop, **fields):
+    """One scene for the whole soak. `loop` makes each frame, and checks it against the twin."""
+    running = loop(post.client, scene(shape, id=post.name, **fields), post.seed, _OUTAGES)
+    for _ in range(frames):
+        yield running.run()
+    _check(running, post)
+
+
+class _ResumedLoop(Loop):
+    """Its twin starts from the backup of format 1, which holds the same scene as the keys."""
+
+    def __init__(self, post, backup):
+        content = records.unseal(backup, "backup")
+        header = records.open_header(content["header"])
+        self.client, self.sensor = post.client, post.client.sensor(post.name)
+        self.planner = Planner(*records.open_spec(content["spec"], header))
+        self.state = records.open_state(header, self.planner, [content["cells"]])
+        self.radar = Radar(self.planner.scene, post.seed, _OUTAGES)
+
+
+def _write_keys(post, backup):
+    own = b"{%s}" % post.name.encode()
+    commands = [
+        (command, key.replace(b"{format-1}", own), *rest)
+        for command, key, *rest in msgpack.unpackb(
+            (FORMAT_1 / "redis-commands.msgpack").read_bytes()
+        )
+        if b"{format-1}" in key
+    ]
+
+    def write():
+        with post.store.pipeline() as whole:
+            whole.unlink(*{command[1] for command in commands})
+            for command in commands:
+                whole.execute_command(*command)
+            return whole.execute()
+
+    until(write, 120, [redis.ConnectionError])
+
+
+def _restore(post, backup):
+    try:
+        post.client.restore(post.name, backup)
+    except ServiceError as error:
+        if error.code != "exists":  # the reply to the first try was lost
+            raise
+
+
+def of_format_1(begin, post, frames):
+    """The stored scene soon finishes, and is then laid out anew, so kills meet migrations."""
+    backup = (FORMAT_1 / "backup.scene").read_bytes()
+    while frames:
+        begin(post, backup)
+        loop = _ResumedLoop(post, backup)
+        while frames and not loop.state.finished:
+            yield loop.run()
+            frames -= 1
+        _check(loop, post)
+        post.client.delete_scene(post.name)
+
+
+@dataclass
+class Sensor:
+    work: Callable
+    """Given a Post and a number of frames, it yields after each frame and checks all at the end."""
+    share: float = 1
+    """Of the frames, beside the other sensors' shares."""
+
+
+SENSORS = [
+    *(
+        Sensor(partial(lasting, shape, filter=kind))
+        for shape in ([300], [20, 25], [6, 8, 9])
+        for kind in ("joint", "cellwise")
+        for _ in range(2)
+    ),
+    # Staged commits: in the commit's own round trip, and over several.
+    Sensor(partial(lasting, [20_000], filter="cellwise"), 0.5),
+    Sensor(partial(lasting, [270, 270]), 0.2),
+    Sensor(partial(of_format_1, _write_keys)),
+    Sensor(partial(of_format_1, _restore)),
+]
