@@ -21,6 +21,7 @@ from darap_service import heap, logs
 from darap_service.api.access import Access
 from darap_service.logs import fields, log
 from darap_service.settings import Settings
+from darap_service.store.clients import client_for
 from darap_service.store.embedded import EmbeddedServer
 from darap_service.warm_up import load_kernels
 
@@ -86,6 +87,8 @@ def serve(settings: Settings) -> None:
 
     logs.configure(settings.log_level)
     Access(settings)  # refuses bad tokens or an unsafe address before anything starts
+    if settings.redis_url is not None:
+        client_for(settings.redis_url, settings.redis_timeout)  # and so for an unusable URL
     _allow_open_files(settings.max_sensors + settings.max_watchers + _SPARE_FILES)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
@@ -120,9 +123,6 @@ def serve(settings: Settings) -> None:
                 signal.signal(signal.SIGHUP, lambda *_: os.kill(os.getpid(), signal.SIGTERM))
             uvicorn.Server(config).run([listener])
         else:
-            from darap_service.store.connection import Connection
-
-            Connection(redis_url, settings.redis_timeout)  # a bad URL should fail here, once
             load_kernels()  # compile once, and let the workers read the cache
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="darap-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder

@@ -1,4 +1,4 @@
-"""A real Redis Cluster on loopback, and the steps by which it moves a slot."""
+"""Real Sentinels and a real Redis Cluster on loopback, and the steps by which a slot moves."""
 
 from contextlib import ExitStack, contextmanager
 
@@ -66,3 +66,21 @@ class SlotMove:
             pass
         for node in (self.target, self.source, *self.others):
             ask(node, "SETSLOT", self.slot, "NODE", ask(self.target, "MYID"))
+
+
+class Sentinel(Redis):
+    """It watches the primary on a port, under the name `radar`."""
+
+    def __init__(self, primary, *lines, quorum=1, **client):
+        super().__init__(**client)
+        self.lines = [
+            *(f"port {self.port}", "bind 127.0.0.1", f"dir {self.folder}"),
+            f"sentinel monitor radar 127.0.0.1 {primary} {quorum}",
+            "sentinel down-after-milliseconds radar 1000",
+            "sentinel failover-timeout radar 3000",
+            *lines,
+        ]
+
+    def command(self):
+        (self.folder / "sentinel.conf").write_text("\n".join([*self.lines, ""]))
+        return [self.binary, self.folder / "sentinel.conf", "--sentinel"]

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
 from darap.lab.radar import Outages
-from tests.faults.cluster import QUICK_SYNC, SlotMove, ask, cluster
+from tests.faults.cluster import QUICK_SYNC, Sentinel, SlotMove, ask, cluster
 from tests.loops import Loop, scene
 from tests.servers import Redis, Service, until
 
@@ -86,20 +86,6 @@ def test_a_cluster_moves_a_slot_and_loses_a_primary_under_load():
             nodes[4].await_replication(role="master")
         assert [item["id"] for item in services[0].client.scenes()] == sorted(names)
         assert not [line for service in services for line in service.logged_errors()]
-
-
-class Sentinel(Redis):
-    def command(self):
-        (primary,) = self.flags
-        lines = [f"port {self.port}", "bind 127.0.0.1", f"dir {self.folder}"]
-        lines += [
-            f"sentinel monitor radar 127.0.0.1 {primary} 1",
-            "sentinel down-after-milliseconds radar 1000",
-        ]
-        (self.folder / "sentinel.conf").write_text(
-            "\n".join([*lines, "sentinel failover-timeout radar 3000", ""])
-        )
-        return [self.binary, self.folder / "sentinel.conf", "--sentinel"]
 
 
 def test_sentinel_fails_over_to_a_replica_that_is_behind():

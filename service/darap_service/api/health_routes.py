@@ -19,8 +19,8 @@ async def alive(request: Request) -> Response:
 
 @router.get("/readyz", **schemas.operation(schemas.Health))
 async def ready(request: Request) -> Response:
-    """Redis takes writes. The kernels were loaded before the service answered anything."""
-    await request.scope["darap.service"].connection.probe()
+    """Redis takes a commit. The kernels were loaded before the service answered anything."""
+    await request.scope["darap.service"].scenes.store.rehearse()
     return await reply(request, {"status": "ready"})
 
 

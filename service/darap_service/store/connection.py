@@ -2,26 +2,28 @@
 
 import asyncio
 import hashlib
+import re
+import time
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
 from redis import exceptions
-from redis.asyncio import Redis, RedisCluster, Sentinel
-from redis.asyncio.cluster import ClusterNode
-from redis.asyncio.connection import AbstractConnection, UnixDomainSocketConnection, parse_url
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.asyncio import RedisCluster
+from redis.asyncio.connection import AbstractConnection, UnixDomainSocketConnection
 
-from darap.errors import InputError
 from darap_service.logs import fields, log, masked
 from darap_service.problems import Problem, damaged
-from darap_service.store import send_buffers
+from darap_service.store import clients, send_buffers
 
 Commands = Sequence[Sequence[Any]]
 
 CONNECTIONS = 16
-_SCHEMES = "redis, rediss, unix, redis+cluster, rediss+cluster, redis+sentinel or rediss+sentinel"
+# A new connection may well get further: this one was stale, or its server is now a replica.
+_MISDIRECTED = (exceptions.ConnectionError, exceptions.ReadOnlyError, exceptions.MasterDownError)
+# A demoted primary goes on answering reads, from data that may stand still. Only a write tells.
+_EMPTY_WRITE, _TRUSTED_SECONDS = ("UNLINK", "darap:probe"), 1.0
+# Within a script, as Redis 7.0 and later ones put it.
+_DENIED = re.compile("The user executing the script|ACL failure")
 
 
 class Hung(Problem):
@@ -33,75 +35,52 @@ class Script:
         self.source, self.sha = source, hashlib.sha1(source.encode()).hexdigest()
 
 
-def _addresses(netloc: str, default_port: int) -> list[tuple[str, int]]:
-    parts = [urlsplit(f"//{address}") for address in netloc.rpartition("@")[2].split(",")]
-    return [(part.hostname or "localhost", part.port or default_port) for part in parts]
-
-
-def _client(url: str, timeout: float) -> Any:
-    parts = urlsplit(url)
-    scheme, _, topology = parts.scheme.partition("+")
-    # The library's own retries are off: `Connection.call` decides what is tried again.
-    options: dict[str, Any] = {"retry": Retry(NoBackoff(), 0), "protocol": 2}
-    if not topology:
-        # `Connection.call` keeps the time.
-        return Redis.from_url(url, socket_timeout=None, **options)
-    credentials = parts.netloc.rpartition("@")[0]
-    name, _, database = parts.path.strip("/").partition("/")
-    options |= parse_url(f"{scheme}://{credentials}@host?{parts.query}")
-    del options["host"]
-    options["ssl"] = options.pop("connection_class", None) is not None
-    # Here it must notice a hung server by itself, to go and look for the new primary.
-    options["socket_timeout"] = options["socket_connect_timeout"] = 0.75 * timeout
-    if topology == "cluster":
-        nodes = [ClusterNode(*address) for address in _addresses(parts.netloc, 6379)]
-        return RedisCluster(startup_nodes=nodes, require_full_coverage=False, **options)
-    if topology != "sentinel" or not name:
-        raise ValueError
-    options.pop("sentinel_password", None)
-    asking = {key: value for key, value in options.items() if key not in ("username", "password")}
-    asking["password"] = parse_qs(parts.query).get("sentinel_password", [None])[0]
-    sentinel: Any = Sentinel
-    watchers = sentinel(_addresses(parts.netloc, 26379), sentinel_kwargs=asking)
-    return watchers.master_for(name, db=int(database or 0), **options)
-
-
 class Connection:
     """Every failure of Redis leaves here as a Problem. Callers' commands must be idempotent."""
 
     def __init__(self, url: str, timeout: float) -> None:
-        try:
-            self._redis = _client(url, timeout)
-        except (ValueError, TypeError, exceptions.RedisClusterException):
-            cause = f"is not a usable URL. It starts with {_SCHEMES}; Sentinel's ends in /NAME"
-            raise InputError(cause, "redis_url") from None
+        self._redis = clients.client_for(url, timeout)
         self._timeout, self._url = timeout, masked(url)
         self._turns = asyncio.Semaphore(CONNECTIONS)
-        self._healthy = True
-        self._execute = self._routed if "+" in urlsplit(url).scheme else self._pipelined
-        self._idle: list[AbstractConnection] = []
+        self._trouble = ""
+        self._execute = self._routed if isinstance(self._redis, RedisCluster) else self._pipelined
+        # Each with the time until which its server is taken to be the primary.
+        self._idle: list[tuple[AbstractConnection, float]] = []
 
     async def _routed(self, commands: Commands) -> Any:
-        """Sentinel and a cluster find the right server for each command."""
+        """A cluster finds the right server for each command."""
         for command in commands:
             reply = await self._redis.execute_command(*command)
         return reply
 
     async def _pipelined(self, commands: Commands) -> Any:
         """On a connection of its own, since the client's pipeline takes a third longer."""
-        link = self._idle.pop() if self._idle else self._redis.connection_pool.make_connection()
+        idle, now = self._idle, time.monotonic()
+        link, trusted = idle.pop() if idle else (self._redis.connection_pool.make_connection(), 0.0)
         try:
             if not link.is_connected:
                 await link.connect()
+                trusted = now + _TRUSTED_SECONDS
                 if isinstance(link, UnixDomainSocketConnection):
                     send_buffers.widen(link.path)
-            await link.send_packed_command(link.pack_commands(commands))
+            doubted = now > trusted
+            sent = [_EMPTY_WRITE, *commands] if doubted else commands
+            await link.send_packed_command(link.pack_commands(sent))
+            if doubted:
+                try:
+                    await link.read_response()
+                except exceptions.ResponseError as error:
+                    raise exceptions.ConnectionError(error) from None
+                trusted = now + _TRUSTED_SECONDS
             for command in commands:
                 reply = await self._redis.parse_response(link, command[0])
         except BaseException:  # replies still to come would be taken for the next command's
             await link.disconnect(nowait=True)
             raise
-        self._idle.append(link)
+        if idle is self._idle:
+            idle.append((link, trusted))
+        else:
+            await link.disconnect(nowait=True)
         return reply
 
     async def call(self, *command: Any) -> Any:
@@ -113,15 +92,18 @@ class Connection:
             async with asyncio.timeout(self._timeout), self._turns:
                 try:
                     reply = await self._execute(commands)
-                except exceptions.ConnectionError:  # often only a connection that had gone stale
-                    await self._close_idle()  # and then the others have too
+                except _MISDIRECTED:
+                    await self._drop_connections()
                     reply = await self._execute(commands)
         except exceptions.NoScriptError:
             raise
         except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
-            raise self._explained(error) from None
-        if not self._healthy:
-            self._healthy = True
+            problem = self._explained(error)
+            if problem.status == 503:  # the address may lead to another server by now
+                await self._drop_connections()
+            raise problem from None
+        if self._trouble:
+            self._trouble = ""
             log.info("Redis answers again", extra=fields(redis=self._url))
         return reply
 
@@ -136,7 +118,7 @@ class Connection:
         except exceptions.NoScriptError:  # EVAL loads it on just the node that needs it
             return await self.call("EVAL", script.source, len(keys), *keys, *arguments)
 
-    def _explained(self, error: Exception) -> Exception:
+    def _explained(self, error: Exception) -> Problem:
         if "WRONGTYPE" in str(error) or "specified in XADD" in str(error):
             return damaged("one of its keys was changed from outside")
         hung = isinstance(error, TimeoutError | exceptions.TimeoutError)
@@ -144,23 +126,25 @@ class Connection:
             cause = "Redis is out of memory"
         elif isinstance(error, exceptions.AuthenticationError):
             cause = "Redis refused the service's credentials"
+        elif isinstance(error, exceptions.NoPermissionError) or _DENIED.search(str(error)):
+            cause = "Redis denies the service's user a command or key; the service's log says which"
+        elif isinstance(error, exceptions.ReadOnlyError | exceptions.MasterDownError):
+            cause = "Redis is a replica, and takes no writes"
         elif hung:
             cause = "Redis did not answer in time"
         else:
             cause = "Redis is not available"
-        if self._healthy:
-            self._healthy = False
+        if cause != self._trouble:
+            self._trouble = cause
             log.warning(cause, extra=fields(redis=self._url, error=str(error)[:300]))
         return (Hung if hung else Problem)(503, "unavailable", cause)
 
-    async def probe(self) -> None:
-        """A write, since a full or read-only server still answers a ping."""
-        await self.call("SET", "darap:probe", 1, "PX", 1000)
-
-    async def _close_idle(self) -> None:
-        while self._idle:
-            await self._idle.pop().disconnect(nowait=True)
+    async def _drop_connections(self) -> None:
+        """Those in use follow as they come back."""
+        dropped, self._idle = self._idle, []
+        for link, _ in dropped:
+            await link.disconnect(nowait=True)
 
     async def close(self) -> None:
-        await self._close_idle()
-        await self._redis.aclose()
+        await self._drop_connections()
+        await clients.close(self._redis)

@@ -62,6 +62,10 @@ def _chunks(arrays: Sequence[memoryview], total: int) -> list[memoryview]:
     return [data[start : start + size] for data in arrays for start in range(0, len(data), size)]
 
 
+def _next_few(start: int) -> range:
+    return range(start, start + _COMMANDS_AT_ONCE)
+
+
 class SceneStore:
     def __init__(self, connection: Connection) -> None:
         self._redis = connection
@@ -76,11 +80,28 @@ class SceneStore:
         return record
 
     async def state(self, name: str) -> Stored | None:
-        found = await self._redis.call("HGETALL", _key(name, "state"))
-        if not found:
-            return None
-        if b"version" not in found:
+        """A few chunks at a time, as it was written. If a commit comes between, all at once."""
+        key = _key(name, "state")
+        version, header, *some = await self._redis.call(
+            "HMGET", key, "version", "header", *_next_few(0)
+        )
+        if version is None:
+            if header is None and not any(some):
+                return None
             raise damaged("its version is missing")
+        chunks: list[bytes] = []
+        while True:
+            chunks += itertools.takewhile(bool, some)
+            if not all(some):
+                return Stored(version, header or b"", chunks)
+            now, *some = await self._redis.call("HMGET", key, "version", *_next_few(len(chunks)))
+            if now != version:
+                return await self._whole_state(key)
+
+    async def _whole_state(self, key: str) -> Stored | None:
+        found = await self._redis.call("HGETALL", key)
+        if b"version" not in found:
+            return None
         chunks = [found.get(b"%d" % index, b"") for index in range(len(found) - 2)]
         return Stored(found[b"version"], found.get(b"header", b""), chunks)
 
@@ -135,6 +156,16 @@ class SceneStore:
             await self._redis.call_all(commands[:_COMMANDS_AT_ONCE])
             del commands[:_COMMANDS_AT_ONCE]
         return commands
+
+    async def rehearse(self) -> None:
+        """Commit a scene and remove it. A full, read-only or restricted Redis answers a ping."""
+        # No scene has such an id. In a cluster it shares the slot of the list of scenes.
+        name = f".shared}}:probe:{{{secrets.token_hex(8)}"
+        keys = [_key(name, part) for part in ("state", "spec", "feed")]
+        await self._redis.run(scripts.CHECK_PERMITS, keys[:1], *scripts.COMMANDS)
+        entries, arrays = [Entry(b"0-1", b"probe", b"")], [memoryview(b"-")]
+        await self.commit(name, ABSENT, Change(b"-", entries, 1, _STAGING_SECONDS, arrays, b"-"))
+        await self._redis.call("UNLINK", *keys)
 
     async def delete(self, name: str) -> bool:
         keys = [_key(name, part) for part in ("state", "spec", "feed", "farewell", "truth")]

@@ -6,6 +6,28 @@ an absent key for one that has left, and stops the script there without undoing 
 
 from darap_service.store.connection import Script
 
+# Every command that the service needs, with the arguments that make it well-formed; K is a key.
+COMMANDS = (
+    *("EVAL 0 0", "EVALSHA 0 0", "TIME", "EXISTS K", "EXPIRE K 1", "PERSIST K", "RENAME K K"),
+    *("UNLINK K", "GET K", "SET K 0", "HDEL K 0", "HEXISTS K 0", "HGET K 0", "HGETALL K"),
+    *("HINCRBY K 0 0", "HKEYS K", "HLEN K", "HMGET K 0", "HSET K 0 0", "XADD K * 0 0", "XLEN K"),
+    *("XRANGE K - +", "XREVRANGE K + -", "ZADD K 0 0", "ZCARD K", "ZRANGEBYLEX K - +", "ZREM K 0"),
+)
+
+CHECK_PERMITS = Script("""
+local denied = {}
+for _, command in ipairs(ARGV) do
+  local words = {}
+  for word in string.gmatch(command, '%S+') do
+    words[#words + 1] = word == 'K' and KEYS[1] or word
+  end
+  if redis.acl_check_cmd and not redis.acl_check_cmd(unpack(words)) then
+    denied[#denied + 1] = words[1]
+  end
+end
+if #denied > 0 then return redis.error_reply('NOPERM denied: ' .. table.concat(denied, ' ')) end
+""")
+
 # A large state comes ahead under another key, in `chunks`. So does a feed that is being migrated,
 # with `carried` entries.
 COMMIT = Script("""
@@ -22,6 +44,18 @@ end
 if current ~= expected then return 0 end
 if chunks > 0 and redis.call('HLEN', staged) ~= chunks + 1 then return 0 end
 if carried > 0 and redis.call('XLEN', new_feed) ~= carried then return 0 end
+
+-- A command that the user is denied would stop the script with half of it written.
+local needed = {{'HSET', state, 0, 0}}
+if chunks > 0 or new_spec ~= '' or expiry ~= '0' then
+  needed = {needed[1], {'XADD', feed, '*', 0, 0}, {'RENAME', state, state}, {'SET', spec, 0},
+            {'PERSIST', state}, {'EXPIRE', state, 1}, {'HLEN', state}}
+end
+for _, command in ipairs(redis.acl_check_cmd and needed or {}) do
+  if not redis.acl_check_cmd(unpack(command)) then
+    return redis.error_reply('NOPERM denied: ' .. command[1])
+  end
+end
 
 -- A full Redis refuses only a script's first write, so that one must need memory. What else
 -- can fail (a key of the wrong type) fails before the state is touched.
