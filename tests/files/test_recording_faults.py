@@ -128,7 +128,7 @@ def test_a_failed_formula_is_a_missing_cell(tmp_path, text, row, cells):
 def test_lines_that_are_no_frames_are_listed(tmp_path):
     lines = rows(frames=FRAMES)
     recording = read(tmp_path, ["Run 4", *lines[:9], "# paused", "", *lines[9:]], "")
-    assert_holds(recording, FRAMES, "remarks, and no frames: 1, 11; these lines are empty")
+    assert_holds(recording, FRAMES, "no frames: line 1, 11; empty lines are no frames: line 12")
 
 
 def structs(frames, times):
@@ -178,6 +178,15 @@ def test_signed_samples_become_their_envelope(tmp_path, noise):
         np.testing.assert_allclose(np.abs(recording.frames.mean(axis=0)), envelope, atol=2)
     with pytest.raises(InputError, match="--values rf"):
         read_recording(tmp_path / "a.npy", values="magnitude")
+
+
+def test_a_moving_echo_does_not_hide_that_samples_are_signed(tmp_path):
+    frame, cell = np.indices((120, 64))
+    echo = 200 * np.exp(-((cell - 15 - frame / 4) ** 2) / 4) * np.cos(1.5 * (cell - 15 - frame / 4))
+    np.save(
+        tmp_path / "a.npy", (echo + np.random.default_rng(0).normal(0, 9, echo.shape)).astype("i2")
+    )
+    assert "Hilbert" in read_recording(tmp_path / "a.npy").assumed[-1]
 
 
 def test_decibels_about_zero_are_not_signed_samples(tmp_path):

@@ -66,3 +66,16 @@ def assert_are(reports, fixes, *, geographic=True, seconds=1.0, within=1e-6):
     assert (reports.geographic, len(found)) == (geographic, len(true))
     for one, other in zip(*(sorted(t, key=lambda r: r[0][1]) for t in (found, true)), strict=True):
         np.testing.assert_allclose(one, other, rtol=0, atol=within)
+
+
+SHIPS, STAGGERED = fleet(), fleet(apart=3)
+PLANES = fleet(12, every=10, speed=220, around=(47, 8), spread=1, apart=30)
+ONE, ASIAN = fleet(1), fleet(1, around=(39.9, 116.3))
+TAXIS = fleet(5, around=(39.9, 116.3), apart=1)
+STORMS = fleet(4, 20, every=21_600, speed=5, around=(22, -60), spread=8, apart=86_400 * 12)
+STORMS = [fix._replace(time=fix.time + timedelta(minutes=8)) for fix in STORMS]
+WALKERS = walkers()
+
+
+def frame(fix):
+    return round((fix.time - START).total_seconds() * 25)

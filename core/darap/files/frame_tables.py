@@ -158,13 +158,11 @@ def _left_out(rows: list[Row], body: list[Row]) -> list[str]:
     lines = np.arange(rows[-1].line + 1)
     filled, used = (np.isin(lines, [row.line for row in some]) for some in (rows, body))
     kinds = {
-        "titles or remarks": filled & ~used,
-        "empty": ~filled & (lines > body[0].line) & (lines < body[-1].line),
+        "the header, titles and remarks": filled & ~used,
+        "empty lines": ~filled & (lines > body[0].line) & (lines < body[-1].line),
     }
     notes = [
-        f"these lines are {kind}, and no frames: {runs(mask)}"
-        for kind, mask in kinds.items()
-        if mask.any()
+        f"{kind} are no frames: line {runs(mask)}" for kind, mask in kinds.items() if mask.any()
     ]
     if failed := [(row.line, c) for row in body for c in row.cells if _FAILED.fullmatch(c)]:
         more = f", as are {len(failed) - 1} more like it" * (len(failed) > 1)

@@ -17,7 +17,7 @@ _VIDEO = re.compile(
 )
 _PICTURE = re.compile(rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*")
 _AUDIO_SUFFIXES = {".wav", ".mp3", ".m4a", ".aac", ".flac", ".opus", ".wma", ".amr"}
-_VIDEO_SUFFIXES = {".mp4", ".mov", ".avi", ".mkv", ".webm", ".wmv", ".mts", ".ts", ".h264"}
+_VIDEO_SUFFIXES = {".mp4", ".mov", ".avi", ".mkv", ".webm", ".wmv", ".mts", ".h264"}
 
 
 def refuse_media(path: Path, head: bytes) -> None:

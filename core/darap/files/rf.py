@@ -15,9 +15,10 @@ def is_signed(frames: NDArray[Any]) -> bool:
     cells = cells[:, np.isfinite(cells).all(axis=0)].astype(np.float64)
     if cells.shape[1] < 8 or not 0.3 < np.sum(cells < 0) / max(np.count_nonzero(cells), 1) < 0.7:
         return False
-    low, middle, high = np.percentile(cells - cells.mean(axis=0), [2, 50, 98])
-    even = abs((high - middle) - (middle - low)) <= 0.1 * (high - low)
-    return bool(even and abs(cells.mean()) < 0.2 * cells.std())
+    # Cell by cell, since a target's echo may lean either way.
+    low, middle, high = np.percentile(cells, [10, 50, 90], axis=0)
+    lean = np.median((high - 2 * middle + low) / np.maximum(high - low, 1e-300))
+    return bool(abs(lean) < 0.1 and abs(cells.mean()) < 0.2 * cells.std())
 
 
 def made_complex(frames: NDArray[Any], axis: int) -> NDArray[Any]:

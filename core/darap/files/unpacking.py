@@ -16,17 +16,19 @@ _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zX
 
 def _unpacked(packed: bytes) -> bytes:
     limit = min(max(_MOST_GROWTH * len(packed), _ALWAYS_ALLOWED), _MOST_UNPACKED)
+    data = io.BytesIO()
     try:
         with gzip.open(io.BytesIO(packed)) as file:
-            data = file.read(limit + 1)
+            while data.tell() <= limit and (part := file.read(_MIB)):
+                data.write(part)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"is a damaged gzip file: {error}") from None
-    if len(data) > limit:
+    if data.tell() > limit:
         raise InputError(
             f"unpacks to more than {limit // _MIB} MiB, the limit for a gzip file of its size; "
             "if you trust it, unpack it first"
         )
-    return data
+    return data.getvalue()
 
 
 def read_text(path: Path) -> str:
@@ -35,6 +37,8 @@ def read_text(path: Path) -> str:
         data = _unpacked(data)
     if data.startswith(_ARCHIVES) or data[257:263] in (b"ustar\0", b"ustar "):
         raise InputError("is a workbook or an archive; unpack it, or save it as CSV")
+    if data.startswith((b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7", b"\x89HDF")):
+        raise InputError("holds arrays, not text; as a recording, it is read only when unpacked")
     if data.startswith(b"PAR1"):
         raise InputError("is a Parquet file; save it as CSV")
     return decode(data)

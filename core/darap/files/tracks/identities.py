@@ -54,7 +54,7 @@ def fault(motion: Motion, *, trusted: bool) -> str | None:
 def _may_be_course(column: Column) -> bool:
     """Aviation calls the course "track". Tracks are numbered without such gaps."""
     values = np.unique(column.numbers)
-    if column.title.words[:1] != ["track"] or column.title.rank("id") != 1 or not len(values):
+    if not column.title.is_called("track") or not len(values):
         return False
     return column.fractional or 2 * len(values) + 1 < values[-1] <= 360
 

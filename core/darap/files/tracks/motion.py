@@ -9,6 +9,8 @@ from darap.arrays import Doubles, Integers, Mask
 METRES_PER_DEGREE = 111_195.0
 # In m/s: beyond any orbit, beyond an airliner, and beyond what turns on the spot.
 _IMPOSSIBLE, _SUSPECT, _NIMBLE = 12_000.0, 400.0, 100.0
+# In metres: how the fixes of a receiver at rest scatter.
+_SCATTER = 30.0
 
 
 def _share(mask: Mask) -> float:
@@ -104,6 +106,8 @@ class Motion:
     @cached_property
     def zigzags(self) -> bool:
         """Whether it looks like several targets in turn, at whatever speed."""
+        if self._points.geographic and self._points.extent < _SCATTER:
+            return False
         if _share(self._turns_back & (self._steps > 0.15 * self._points.extent)) > 0.25:
             return True
         # Targets that report in turn come back to nearly the same place a few reports later.

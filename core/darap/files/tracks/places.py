@@ -19,8 +19,8 @@ _SAID = {"deg": "degrees", "rad": "radians", "e7": "ten-millionths of a degree",
 _MARKS = {
     "latitude": {"lat", "latitude", "lats", "latitudes"},
     "longitude": {"lon", "long", "lng", "longitude", "lons", "longitudes"},
-    "y": {"y", "northing", "north"},
-    "x": {"x", "easting", "east"},
+    "y": {"y", "northing", "north", "top", "py", "cy"},
+    "x": {"x", "easting", "east", "left", "px", "cx"},
 }
 _PAIR_MARKS = {"position", "pos", "location", "coordinates", "coords", "geometry", "geom", "wkt"}
 _HEMISPHERE = re.compile(r"([NSEW]?)\s*([\d.,]+)\s*°?\s*([NSEW]?)", re.IGNORECASE)
@@ -28,6 +28,7 @@ _SEXAGESIMAL = re.compile(
     r"""([-NSEW]?)\s*(\d+)[°o]\s*([\d.,]+)['′’]?\s*(?:([\d.,]+)["”′'’]*)?\s*([NSEW]?)"""
 )
 _WKT = re.compile(r"(?:SRID=\d+;)?\s*POINT\s*Z?M?\s*\((.*)\)", re.IGNORECASE)
+_LINE = re.compile(r"\[\s*\[|(SRID=\d+;)?(MULTI)?LINESTRING", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,10 +244,17 @@ def _unnamed(table: Table) -> list[Place]:
         if table.named(role):
             table.check_unique(table.named(role)[0], role)
             raise table.lacks(f"found no column for {other}; pass --{other}-column")
+    for column in table.columns:
+        if column.mostly(_LINE.match):
+            raise table.lacks(
+                f"{column} holds whole lines, without times; write a row for each point"
+            )
+    # Neighbours, but for a constant such as a height of 0 between them.
+    varying = [column for column in table.columns if column.varies]
     places = [
         Place(second, first, None, unnamed=True)
-        for first, second in pairwise(table.columns)
-        if all(len(column.numbers) and column.varies for column in (first, second))
+        for first, second in pairwise(varying)
+        if all(len(c.numbers) and c.title.rank("id") is None for c in (first, second))
     ]
     return [p for p in places if p.north.fractional and p.east.fractional] or places
 

@@ -21,8 +21,9 @@ from darap.files.tracks.table import Table
 _MOST_UNREADABLE = 0.2
 # Many combinations are tried on this many rows only.
 _TRIAL_ROWS = 20_000
-# In m/s. Plain numbers are not degrees if that makes them faster than a jet.
-_FASTEST_GUESS, _CRAWL = 1000.0, 0.05
+# In m/s. Plain numbers are not degrees if that makes them faster than any jet, and may not be
+# if it makes them faster than an airliner.
+_FASTEST_GUESS, _AIRLINER, _CRAWL = 1000.0, 350.0, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class _Search:
         table, given = self.table, self.spelling.id_column
         seconds, position = self.seconds(clock, mark), self.position(place, mark)
         faults: dict[int, str] = {}
-        _note(faults, "time", np.isnan(seconds), clock.cells)
+        _note(faults, "time", ~(np.abs(seconds) < 1e15), clock.cells)
         no_fix = _no_fix(place, position)
         limits = (90, 360) if place.geographic else (1e12, 1e12)
         beyond = ~(np.abs(position) <= limits)
@@ -160,10 +161,27 @@ def _agree(one: Reading, other: Reading) -> bool:
     return same and len(apart) > 0 and bool(np.ptp(apart) <= 1)
 
 
-def _check_settled(reading: Reading, given: Place, spelling: Spelling) -> None:
+def _is_free(place: Place, reading: Reading) -> bool:
+    return not {reading.identity.column, *reading.clock.columns} & set(place.columns)
+
+
+def _strangeness(reading: Reading) -> tuple[bool, int]:
+    """Files mostly put the id before the position, and the position before all else."""
+    ids, first = reading.identity.column, min(c.number for c in reading.place.columns)
+    return ids is not None and ids.number > first, first
+
+
+def _check_settled(table: Table, reading: Reading, others: list[Place], spelling: Spelling) -> None:
     """Stop where the contents allow a second reading that nothing in the file rules out."""
+    numbers = {column.number for column in reading.place.columns}
+    given = next(p for p in others if {column.number for column in p.columns} == numbers)
     place, clock, motion = reading.place, reading.clock, reading.identity.motion
     if not place.geographic:
+        used = {c.number for c in (*place.columns, *clock.columns, reading.identity.column) if c}
+        spare = [c for c in table.columns if c.number not in used and c.varies and len(c.numbers)]
+        if place.unnamed and not place.pair and (spare or table.header_line):
+            choices = [replace(reading, place=p).flags for p in others if _is_free(p, reading)]
+            raise UndecidedError("nothing says which numbers are the position", choices[:8])
         return
     if place.unnamed and not spelling.position_order and place.swapped().fits_degrees():
         orders = [replace(reading, place=p) for p in (place.swapped(), place)]
@@ -171,10 +189,13 @@ def _check_settled(reading: Reading, given: Place, spelling: Spelling) -> None:
             "either coordinate could be the latitude",
             (r.flags + f" --position-order {r.place.pair}" * bool(place.pair) for r in orders),
         )
-    if given.geographic is None and not (clock.is_calendar or place.unnamed or place.pair):
+    signs = np.sign(np.delete(reading.position, list(reading.faults), axis=0))
+    around_origin = (signs.min(axis=0) * signs.max(axis=0) <= 0).all()
+    sure = clock.is_calendar and motion.speed(90) < _AIRLINER and not around_origin
+    if given.geographic is None and not (sure or place.unnamed or place.pair):
         raise UndecidedError(
-            f"{place.east} and {place.north} could be degrees, or metres that change very slowly",
-            ["--position-unit deg", "--position-unit m"],
+            f"{place.east} and {place.north} could be degrees or lengths",
+            (f"--position-unit {unit}" for unit in ("deg", "m", "km")),
         )
     unit = spelling.time_unit or clock.columns[0].title.time_unit
     if not (clock.is_calendar or unit) and motion.interval >= 10 and 0 < motion.speed(99) < _CRAWL:
@@ -184,6 +205,7 @@ def _check_settled(reading: Reading, given: Place, spelling: Spelling) -> None:
         )
 
 
+@np.errstate(over="ignore", invalid="ignore")  # some loggers write 1e308 for "no value"
 def best_reading(table: Table, spelling: Spelling) -> Reading:
     search = _Search(table, spelling)
     errors: list[InputError] = []
@@ -200,9 +222,8 @@ def best_reading(table: Table, spelling: Spelling) -> Reading:
             errors.append(error)
             continue
         if len(readings) > 1:
+            readings.sort(key=_strangeness)
             raise UndecidedError("it can be read in several ways", (r.flags for r in readings[:8]))
-        numbers = {column.number for column in readings[0].place.columns}
-        given = next(p for p in search.places if {c.number for c in p.columns} == numbers)
-        _check_settled(readings[0], given, spelling)
+        _check_settled(table, readings[0], search.places, spelling)
         return readings[0]
     raise errors[0]

@@ -69,6 +69,9 @@ class Title:
         bare = {whole.removesuffix(qualifier) for qualifier in _QUALIFIERS}
         return {"".join(words[:n]) for n in ends} | {name for name in bare if len(name) > 2}
 
+    def is_called(self, name: str) -> bool:
+        return name in self._names
+
     def rank(self, role: str) -> int | None:
         """Its place among the role's usual names."""
         return next((i for i, name in enumerate(NAMES[role].split()) if name in self._names), None)
