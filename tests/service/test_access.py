@@ -12,6 +12,7 @@ from tests.needs import program
 from tests.servers import Redis, Service, darap, free_port
 
 SECRETS = {role: f"{role}-0123456789abcdef" for role in ("sensor", "operator", "admin", "narrow")}
+LOCAL_ADMIN = "local-0123456789abcdef"
 
 
 def bearer(role):
@@ -22,7 +23,7 @@ def bearer(role):
 def guarded(tmp_path_factory):
     file = tmp_path_factory.mktemp("tokens") / "tokens"
     file.write_text(f"# the site's own\nadmin:{SECRETS['admin']}\nsensor:{SECRETS['narrow']}:a,b\n")
-    tokens = f"sensor:{SECRETS['sensor']} operator:{SECRETS['operator']}"
+    tokens = f"sensor:{SECRETS['sensor']} operator:{SECRETS['operator']} admin:{LOCAL_ADMIN}:a"
     with Service(tokens=tokens, tokens_file=file, log_level="debug") as running:
         for name in "ac":
             running.http.post(
@@ -43,7 +44,14 @@ ALLOWED = {
     ("PATCH", "/v1/scenes/a"): "operator admin",
     ("DELETE", "/v1/scenes/b"): "admin",
     ("GET", "/v1/scenes/a/backup"): "admin",
+    ("PUT", "/v1/scenes/a/backup"): "admin",
+    ("PUT", "/v1/scenes/a/truth"): "sensor admin narrow",
+    ("GET", "/v1/scenes/c"): "sensor operator admin",
+    ("GET", "/v1/scenes/c/tracks"): "sensor operator admin",
+    ("GET", "/v1/scenes/c/history"): "sensor operator admin",
+    ("GET", "/v1/tables/t"): "sensor operator admin narrow",
     ("PUT", "/v1/tables/t"): "admin",
+    ("DELETE", "/v1/tables/t"): "admin",
     ("GET", "/metrics"): "operator admin",
 }
 
@@ -60,6 +68,21 @@ def test_each_role_may_do_just_its_part(guarded, method, path):
     assert 401 not in statuses.values()
 
 
+def test_the_roles_of_every_route_are_stated_above(guarded):
+    paths = guarded.http.get("/openapi.json").json()["paths"]
+    for path in paths.keys() - {"/healthz", "/readyz"}:
+        for method in paths[path]:
+            tried = {(method.upper(), path.format(id=id, name="t")) for id in "abc"}
+            assert tried & ALLOWED.keys(), (method, path)
+
+
+def test_an_admin_of_some_scenes_has_no_say_in_what_all_share(guarded):
+    headers = {"Authorization": f"Bearer {LOCAL_ADMIN}"}
+    assert guarded.http.get("/v1/scenes/a/backup", headers=headers).is_success
+    for method, path in (("PUT", "/v1/tables/t"), ("DELETE", "/v1/tables/t"), ("GET", "/metrics")):
+        assert guarded.http.request(method, path, headers=headers).status_code == 403
+
+
 def test_no_route_with_data_is_open_to_a_wrong_or_misplaced_token(guarded):
     paths = guarded.http.get("/openapi.json").json()["paths"]
     routes = [
@@ -68,7 +91,8 @@ def test_no_route_with_data_is_open_to_a_wrong_or_misplaced_token(guarded):
     assert len(routes) > 15
     for method, path in routes:
         url = f"{path.format(id='a', name='t')}?token={SECRETS['admin']}"
-        for headers in ({}, {"Authorization": f"Bearer {SECRETS['admin']}x"}):
+        wrong = f"Bearer {SECRETS['admin']}x", f"Basic {SECRETS['admin']}"
+        for headers in ({}, *({"Authorization": value} for value in wrong)):
             refused = guarded.http.request(method, url, headers=headers)
             assert (refused.status_code, refused.headers["WWW-Authenticate"]) == (401, "Bearer")
 
@@ -110,6 +134,8 @@ def test_without_tokens_no_web_page_can_drive_the_service(service, name):
         {"Origin": "null"},
         {"Origin": "http://127.0.0.1:1"},
         {"Host": "localhost.example"},
+        {"Host": "rebound.example@localhost"},
+        {"Host": "192.0.2.1"},
     ):
         assert service.http.delete(f"/v1/scenes/{name}", headers=headers).status_code == 403
     assert service.http.get(
@@ -118,6 +144,13 @@ def test_without_tokens_no_web_page_can_drive_the_service(service, name):
     for route in ("sensor", "feed"):
         assert handshake(service.socket_url(name, route), origin="http://other.example") == 403
         assert handshake(service.socket_url(name, route), origin=service.url) == 101
+
+
+def test_an_open_service_answers_to_addresses_and_listed_names_only(store):
+    hosts = {"192.0.2.1:80": 200, "Radar.example": 200, "rebound.example": 403}
+    with Service(redis_url=store.url, allow_open=True, allowed_hosts="a, radar.example") as opened:
+        for host, status in hosts.items():
+            assert opened.http.get("/v1/tables", headers={"Host": host}).status_code == status
 
 
 def test_the_embedded_server_is_closed_to_other_users(guarded):
