@@ -2,7 +2,17 @@
 
 import sys
 
-from benchmarks import accuracy, endurance, footprint, load, recordings, round_trip, stage, training
+from benchmarks import (
+    accuracy,
+    endurance,
+    file_readers,
+    footprint,
+    load,
+    recordings,
+    round_trip,
+    stage,
+    training,
+)
 from benchmarks.common import missed
 
 SPEED = {
@@ -15,6 +25,7 @@ SPEED = {
     "memory": footprint.memory,
     "start": footprint.start,
     "training": training.myopic_row,
+    "files": file_readers.ten_times,
 }
 EVERY = SPEED | {
     "accuracy": accuracy.through_http,

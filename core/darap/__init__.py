@@ -6,6 +6,16 @@ from darap.lab.study.bounds import bounds
 from darap.planner import Planner
 from darap.sensing.conditioning import Conditioner
 from darap.spec import Scene
-from darap.state import Plan, State
+from darap.state import Job, Plan, State
 
-__all__ = ["Conditioner", "InputError", "KappaTable", "Plan", "Planner", "Scene", "State", "bounds"]
+__all__ = [
+    "Conditioner",
+    "InputError",
+    "Job",
+    "KappaTable",
+    "Plan",
+    "Planner",
+    "Scene",
+    "State",
+    "bounds",
+]

@@ -6,21 +6,26 @@ keywords, and the service reads, fingerprints and documents them from here.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from datetime import UTC, datetime
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from darap.arrays import NOTHING, Floats, Mask
+from darap.arrays import NOTHING, Floats, Mask, Records
 from darap.errors import InputError
 from darap.kernels.jit import load
 from darap.kernels.screening import count_numbers
+from darap.plots import SCHEMA, most_plots, read_plots, too_many, write_plots
 from darap.spec import Scene
-from darap.spec.fields import FLOAT32_MAX, LARGEST_EFFORT, as_floats, as_mask, flatten, nested
+from darap.spec.fields import FLOAT32_MAX, LARGEST_EFFORT, as_floats, as_mask, nested
 from darap.spec.scene import LAST_STAGE
 from darap.state import State
 
 UNSAID: Any = object()
 """`measurements` that were left out. None says that there are none."""
+LONGEST_GAP = 30 * 86_400.0
+# Some 3,000 years. Milliseconds since 1970 are beyond it.
+_LATEST, _EARLIEST = 1e11, -6e10
 
 
 def read_stage(value: Any, path: str, least: int = 1) -> int:
@@ -42,6 +47,25 @@ def _read_budget(value: Any, path: str) -> float:
     return float(value)
 
 
+def _read_threshold(value: Any, path: str) -> float:
+    if not _is_number(value) or not 0 < value <= FLOAT32_MAX:
+        raise InputError("must be a finite number above 0", path)
+    return float(value)
+
+
+def _read_time(value: Any, path: str) -> float:
+    try:
+        value = datetime.fromisoformat(value) if isinstance(value, str) else value
+        if isinstance(value, datetime):
+            value = value.replace(tzinfo=value.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        value = None
+    if not _is_number(value) or not _EARLIEST <= value <= _LATEST:
+        cause = f"must be ISO 8601, or seconds (not milliseconds) from {_EARLIEST:g} to {_LATEST:g}"
+        raise InputError(cause, path)
+    return float(value)
+
+
 class Part(NamedTuple):
     """One field of a frame."""
 
@@ -50,6 +74,7 @@ class Part(NamedTuple):
     read: Callable[[Any, str], Any]
     schema: dict[str, Any]
     meaning: str
+    write: Callable[[Any], Any] = lambda value: value
 
 
 def _part(*part: Any) -> Any:
@@ -73,11 +98,32 @@ class Observation:
         "A return for each cell, or null (NaN) where none was taken. Null as a whole: every stage "
         "up to here is missing.",
     )
+    plots: Records | None = _part(
+        "plots",
+        read_plots,
+        SCHEMA,
+        "In place of `measurements`: the returns above `threshold`. An empty list says that the "
+        "lit cells held nothing.",
+        write_plots,
+    )
+    threshold: float | None = _part(
+        "threshold",
+        _read_threshold,
+        {"type": "number", "exclusiveMinimum": 0},
+        "The power above which the sensor makes a plot, in the unit of `measurements`.",
+    )
+    time: float | None = _part(
+        "time",
+        _read_time,
+        {"type": ["number", "string"]},
+        "When it was measured, in seconds or ISO 8601 (UTC if it has no zone). It never goes back.",
+    )
     effort: Floats | None = _part(
         "effort",
         as_floats,
         nested({"type": "number"}),
-        "What the sensor really spent; by default the plan. A frame that is ahead must state it.",
+        "What the sensor really spent on each cell or beam; by default the plan. A frame that is "
+        "ahead must state it.",
     )
     next_budget: float | None = _part(
         "next.budget",
@@ -96,15 +142,23 @@ class Observation:
     def of(cls, measurements: Any, others: Mapping[str, Any]) -> Self:
         """From a caller's keywords."""
         observation = cls()
-        if measurements is UNSAID:
-            raise InputError("is required; null says that the stage is missing", "measurements")
-        if measurements is not None:
+        if measurements is not None and measurements is not UNSAID:
             observation.measurements = as_floats(measurements, "measurements")
         for name, value in others.items():
             if name not in PARTS:
                 raise TypeError(f"a frame has no field {name!r}")
             if value is not None:
                 setattr(observation, name, PARTS[name].read(value, PARTS[name].path))
+        if observation.plots is not None:
+            if observation.measurements is not None:
+                raise InputError("a frame holds plots or measurements, not both", "plots")
+            if observation.threshold is None:
+                raise InputError("is required with plots: it says what no plot means", "threshold")
+        elif measurements is UNSAID:
+            cause = "is required, or else plots; null says that the stage is missing"
+            raise InputError(cause, "measurements")
+        elif observation.threshold is not None and measurements is not None:
+            raise InputError("goes with plots, not with measurements", "threshold")
         return observation
 
     @classmethod
@@ -123,17 +177,17 @@ class Observation:
 
     @property
     def measured(self) -> bool:
-        return self.measurements is not None
+        return self.measurements is not None or self.plots is not None
 
     def stated(self) -> dict[str, Any]:
         return {name: value for name in PARTS if (value := getattr(self, name)) is not None}
 
     def as_body(self) -> dict[str, Any]:
         """What `parse` takes back."""
-        body: dict[str, Any] = {"measurements": None}
+        body: dict[str, Any] = {} if self.measured else {"measurements": None}
         for name, value in self.stated().items():
             section, _, key = PARTS[name].path.rpartition(".")
-            (body.setdefault(section, {}) if section else body)[key] = value
+            (body.setdefault(section, {}) if section else body)[key] = PARTS[name].write(value)
         return body
 
 
@@ -147,7 +201,7 @@ def _name(section: str, key: Any) -> str:
     return _NAMES[section, key]
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Returns:
     """A frame that suits its scene, with all that it left out filled in."""
 
@@ -155,8 +209,17 @@ class Returns:
     values: Floats
     """Empty if no cell was measured."""
     effort: Floats
+    """What counts as evidence. Sensing may lessen it, or give it by cell."""
+    spent: Floats
     next_budget: float
     next_observable: Mask | None
+    seconds: float
+    """Since the stage that the belief describes. Negative if untimed stages were taken too long."""
+    noted: dict[str, Any]
+    """The fields of the next state that the frame settles."""
+    # These have class defaults, so that a frame without them costs nothing for them.
+    plots = cast(Records | None, None)
+    threshold = 0.0
 
 
 class Reader:
@@ -164,8 +227,8 @@ class Reader:
 
     def __init__(self, scene: Scene) -> None:
         load(count_numbers)
-        self._shape, self._cells = scene.grid.shape, scene.grid.cells
-        self._budget, self._horizon = scene.stage_budget, scene.horizon
+        self._scene, self._cells, self._looks = scene, scene.grid.cells, scene.looks
+        self._budget, self._seconds = scene.stage_budget, scene.sensor.stage_seconds
         self._least = 0.0 if scene.model.measurement == "power" else -FLOAT32_MAX
 
     def read(self, frame: Observation, state: State) -> Returns:
@@ -173,25 +236,47 @@ class Reader:
             raise InputError(f"the scene finished at stage {state.stage}", "stage")
         values = NOTHING if frame.measurements is None else self._values(frame.measurements)
         effort = state.arrays["effort"] if frame.effort is None else self._effort(frame.effort)
+        if len(effort) != self._looks:
+            raise InputError("belongs to a scene with another grid", "state")
         budget = self._budget if frame.next_budget is None else frame.next_budget
         observable = frame.next_observable
         if observable is not None:
-            observable = flatten(observable, self._shape, self._cells, "next.observable")
-        stage = frame.stage or state.stage + 1
+            observable = self._scene.per_cell(observable, "next.observable")
+        stage, missing = frame.stage or state.stage + 1, frame.plots is None and not len(values)
         if stage != state.stage + 1:
-            self._check_jump(state.stage + 1, stage, frame.effort is None and len(values) > 0)
-        return Returns(stage, values, effort, budget, observable)
+            self._check_jump(state.stage + 1, stage, frame.effort is None and not missing)
+        # The prior describes stage 1 itself.
+        seconds = (stage - (state.stage or 1)) * self._seconds
+        noted = {"missing": missing}
+        returns = Returns(stage, values, effort, effort, budget, observable, seconds, noted)
+        if frame.time is not None or state.last_time is not None:
+            _keep_time(frame.time, state, returns)
+        if frame.plots is not None:
+            returns.plots, returns.threshold = self._plots(frame.plots), frame.threshold or 0.0
+        return returns
+
+    def _plots(self, plots: Records) -> Records:
+        axes = len(self._scene.grid.shape)
+        if self._least:
+            raise InputError('are powers, so they need model.measurement "power"', "plots")
+        if len(plots) > most_plots(self._cells):
+            raise too_many(most_plots(self._cells))
+        stated = np.count_nonzero(plots["position"] == plots["position"], axis=1)
+        if (unfit := stated % axes != 0).any() or (unfit := stated > axes).any():
+            cause = f"needs a number for each of the {axes} axes"
+            raise InputError(cause, f"plots.{unfit.argmax()}.position")
+        return plots
 
     def _values(self, values: Floats) -> Floats:
         if values.ndim != 1 or len(values) != self._cells or not values.flags.c_contiguous:
-            values = flatten(values, self._shape, self._cells, "measurements")
+            values = self._scene.per_cell(values, "measurements")
         count = count_numbers(values, self._least)
         if count < 0:
             _refuse(values, self._least, "measurements", "is negative, which no power is")
         return values if count else NOTHING
 
     def _effort(self, effort: Floats) -> Floats:
-        effort = flatten(effort, self._shape, self._cells, "effort")
+        effort = self._scene.per_look(effort, "effort")
         count = count_numbers(effort, 0.0)
         if count < 0:
             _refuse(effort, 0.0, "effort", "is negative")
@@ -203,10 +288,26 @@ class Reader:
     def _check_jump(self, awaited: int, stage: int, lacks_effort: bool) -> None:
         if stage < awaited:
             raise InputError(f"{stage} is past; stage {awaited} is next", "stage")
-        if self._horizon is not None and stage > self._horizon:
-            raise InputError(f"{stage} is beyond the horizon of {self._horizon}", "stage")
+        if (horizon := self._scene.horizon) is not None and stage > horizon:
+            raise InputError(f"{stage} is beyond the horizon of {horizon}", "stage")
         if lacks_effort:
             raise InputError(f"must be stated, since stage {stage} has no plan", "effort")
+
+
+def _keep_time(time: float | None, state: State, returns: Returns) -> None:
+    if time is None:
+        assumed = state.assumed_seconds + returns.seconds
+        returns.noted |= {"last_time": state.last_time, "assumed_seconds": assumed}
+        return
+    if state.last_time is not None:
+        gap = time - state.last_time
+        if gap < 0:
+            raise InputError(f"goes back, by {-gap:g} s from {state.last_time:.15g}", "time")
+        if gap > LONGEST_GAP:
+            cause = f"is {gap:g} s after the last; the limit is {LONGEST_GAP:.0f} s, or 30 days"
+            raise InputError(cause, "time")
+        returns.seconds = gap - state.assumed_seconds
+    returns.noted |= {"time": time, "last_time": time}
 
 
 def _refuse(values: Floats, least: float, path: str, too_low: str) -> None:

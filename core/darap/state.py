@@ -6,8 +6,9 @@ their names, whatever they are. A field that a release adds needs a default, for
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from itertools import islice
 from operator import attrgetter
 from typing import Any
 
@@ -16,13 +17,34 @@ import numpy as np
 from darap.arrays import Arrays, Floats, Records
 from darap.errors import InputError
 from darap.kernels.layout import MEAN, PROBABILITY, VARIANCE
+from darap.kernels.tracking.records import SIGHTING
+from darap.sightings import describe_sightings
 from darap.spec import Scene
 
+PURPOSES = ("search", "confirm", "track")
 # A filter's word on a stage: `tracks`, `next_track`, `detection_count` and `expected_targets`.
 Report = tuple[Records, int, int, float]
 # A per-cell filter's track without its counters. NumPy takes several times as long to turn
 # records into numbers.
 _DESCRIBED = struct.Struct("<q3di3f12xi")
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One dwell of one beam."""
+
+    beam: int
+    pointing: list[float]
+    """The beam's centre along the axes that it does not light whole, in their units."""
+    effort: float
+    start: float
+    """Seconds from the stage's start."""
+    duration: float
+    """Its overhead included."""
+    purpose: str
+    """`search`, `confirm` or `track`: whichever gives most of its worth."""
+    tracks: list[int]
+    """The tracks that may be in the beam."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -34,9 +56,11 @@ class Plan:
     """The share of the budget that explores."""
     budget: float
     effort: Floats
-    """Per cell, flat and row-major."""
+    """For each cell or beam, flat and row-major."""
     unspent: float = 0.0
     """The part of the budget that caps, blanked cells or whole quanta left over."""
+    jobs: Sequence[Job] = ()
+    """With beams: the plan as a timeline."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -57,6 +81,18 @@ class Summary:
     unspent: float
     level: float
     """The last water level, from which the next search starts."""
+    time: float | None = None
+    """The frame's own, if it had one."""
+    last_time: float | None = None
+    """The last that any frame had."""
+    assumed_seconds: float = 0.0
+    """The usual length of the stages since then."""
+    threshold: float = 0.0
+    """The sensor's, against the noise, if it last sent plots. The plan expects it again."""
+    warnings: Sequence[dict[str, str]] = ()
+    """Each has a stable `code` and a `detail`."""
+    split: Sequence[float] = ()
+    """With beams: the effort that the plan gives to each of PURPOSES."""
 
     def summary(self) -> dict[str, Any]:
         return dict(zip(_SUMMARY, _summarise(self), strict=True))
@@ -97,7 +133,7 @@ class State(Summary):
 
     @property
     def cells(self) -> Floats:
-        """A copy of those rows, with the planned effort as a fourth."""
+        """Without beams: a copy of those rows, with the planned effort as a fourth."""
         return np.vstack([self.maps, self.arrays["effort"]])
 
     @property
@@ -106,7 +142,28 @@ class State(Summary):
         if self.finished:
             return None
         effort = _read_only(self.arrays["effort"])
-        return Plan(self.stage + 1, self.kappa, self.budget, effort, self.unspent)
+        jobs = [Job(**job) for job in self.jobs() or ()]
+        return Plan(self.stage + 1, self.kappa, self.budget, effort, self.unspent, tuple(jobs))
+
+    def jobs(self) -> list[dict[str, Any]] | None:
+        """The plan's jobs as plain data; None without beams."""
+        if "jobs" not in self.arrays:
+            return None
+        jobs, tracks = self.arrays["jobs"], iter(self.arrays["job_tracks"].tolist())
+        return [
+            {
+                "beam": beam,
+                "pointing": pointing,
+                "effort": effort,
+                "start": start,
+                "duration": duration,
+                "purpose": PURPOSES[purpose],
+                "tracks": list(islice(tracks, count)) if count else [],
+            }
+            for (start, duration, effort, beam, purpose, count), pointing in zip(
+                jobs.tolist(), self.arrays["pointing"].tolist(), strict=True
+            )
+        ]
 
 
 def _read_only(array: Floats) -> Floats:
@@ -129,6 +186,8 @@ def require(state: State, name: str, kind: Any, *shape: int) -> Any:
 
 def describe(scene: Scene, tracks: Records) -> list[dict[str, Any]]:
     """Tracks as plain data, with positions in the grid's units."""
+    if tracks.dtype == SIGHTING:
+        return describe_sightings(scene, tracks)
     grid = scene.grid
     skip = 3 - len(grid.shape)
     described = [

@@ -21,7 +21,8 @@ class FeedReader(DetectionReader):  # type: ignore[misc]
     """Yields (time, detections) for every stage, until the scene finishes or is deleted.
 
     A detection's state vector is its position, in the order and units of the grid's axes. Its
-    metadata are the stage and the detection's other fields.
+    metadata are the stage and the detection's other fields: under the filter `tracks`, its
+    `velocity` too, and `unseen`, which is 0 unless the position is a prediction.
     """
 
     client: Client = Property(doc="A connection to the service.")
@@ -31,7 +32,7 @@ class FeedReader(DetectionReader):  # type: ignore[misc]
     start_time: datetime | None = Property(default=None, doc="The time of stage 1.")
     stage_duration: timedelta = Property(
         default=timedelta(seconds=1),
-        doc="With `start_time`, it gives each stage its time; else that is when its frame came.",
+        doc="With `start_time`, it gives each stage a time; else its frame's own, or its arrival.",
     )
     measurement_model: MeasurementModel | None = Property(
         default=None, doc="Attached to every detection."

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from darap.spec import Constraints, Grid, Model, Policy, Scene, Tracking
+from darap.spec import Constraints, Grid, Model, Motion, Policy, Scene, Sensor, Site, Tracking
 from darap_service.settings import Settings
 from tests.needs import ROOT, program
 
@@ -34,7 +34,7 @@ def test_the_front_end_s_examples_work(service):
 
 def test_every_scene_field_and_limit_is_documented():
     scenes, production = ((ROOT / f"docs/{n}.md").read_text() for n in ("scenes", "production"))
-    for section in (Scene, Grid, Model, Policy, Constraints, Tracking):
+    for section in (Scene, Grid, Model, Motion, Sensor, Site, Policy, Constraints, Tracking):
         assert [name for name in section.model_fields if f"`{name}`" not in scenes] == []
     limits = [name.replace("_", "-") for name in Settings.model_fields if name.startswith("max_")]
     assert [name for name in limits if f"`--{name}`" not in production] == []

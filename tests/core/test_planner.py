@@ -201,6 +201,7 @@ def test_the_public_surface_is_the_documented_one():
     names = [
         "Conditioner",
         "InputError",
+        "Job",
         "KappaTable",
         "Plan",
         "Planner",

@@ -75,7 +75,7 @@ class KappaTable(Strict):
     def trained_on(cls, scene: Scene, **fields: Any) -> Self:
         means = {
             "prior": scene.mean_prior,
-            "noise_variance": scene.total_noise / scene.grid.cells,
+            "noise_variance": scene.mean_noise,
             "birth": scene.births,
         }
         model = {**dict(scene.model), **means}
@@ -83,7 +83,9 @@ class KappaTable(Strict):
 
     def as_data(self) -> dict[str, Any]:
         data = self.model_dump(exclude={"model"}, exclude_none=True)
-        return {**data, "model": dict(self.model), "checksum": self._digest()}
+        # Without what is unset and new, so that the first release still reads a per-cell table.
+        model = self.model.model_dump(exclude=set() if self.model.motion else {"motion"})
+        return {**data, "model": model, "checksum": self._digest()}
 
     def as_json(self) -> str:
         """The table's file: JSON with a line for each field and for each row."""

@@ -1,20 +1,28 @@
 """D-ARAP's plan: κ for the stage, then water-filling within the scene's constraints."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from darap.allocation import library
 from darap.allocation.table import KappaTable
-from darap.arrays import Floats, Mask
+from darap.arrays import Arrays, Floats, Mask
 from darap.errors import InputError
 from darap.kernels.allocation import LEAST, MOST, URGENCY, allocate, allocate_bounded
 from darap.kernels.jit import load
+from darap.observation import Returns
+from darap.recycling import memory_for
 from darap.spec import Scene
+from darap.state import State
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
+# The fields of a state that a plan settles, and its arrays.
+Decision = tuple[dict[str, Any], Arrays]
+
+GOLDEN = (math.sqrt(5) - 1) / 2
 # float32 may put a bound a hair off a whole number of quanta or off the budget.
-_SLACK = 2e-7
+SLACK = 2e-7
 # Beyond this, float32 cannot tell neighbouring multiples of a quantum apart.
 _MOST_QUANTA_IN_A_CELL = 2**22
 
@@ -56,13 +64,50 @@ class Schedule:
         return row[stage - 1] if stage <= len(row) else row[-1]
 
 
+def effort_bounds(scene: Scene) -> Floats:
+    """The least and the most effort of each cell or beam, in whole quanta, and an urgency of 1."""
+    limits, quantum = scene.constraints, scene.constraints.quantum
+    bounds = np.ones((3, scene.looks), np.float32)
+    least = np.asarray(limits.min_effort, np.float64)
+    most = np.asarray(math.inf if limits.max_effort is None else limits.max_effort, np.float64)
+    if quantum:
+        if quantum > scene.stage_budget * (1 + SLACK):
+            raise InputError("exceeds the budget of a whole stage", "constraints.quantum")
+        least = np.ceil(least / quantum * (1 - SLACK)) * quantum
+        most = np.floor(most / quantum * (1 + SLACK)) * quantum
+    bounds[LEAST], bounds[MOST] = least, most
+    return bounds
+
+
+def check_bounds(scene: Scene, bounds: Floats) -> None:
+    crossed = bounds[LEAST] > bounds[MOST]
+    if crossed.any():
+        room = "leaves no whole number of quanta below" if scene.constraints.quantum else "exceeds"
+        where = f"{'cell' if scene.beam_axis is None else 'beam'} {crossed.argmax()}"
+        raise InputError(f"{room} max_effort in {where}", "constraints.min_effort")
+
+
+def spendable(budget: float, least: float, most: float, quantum: float, field: str) -> float:
+    """In whole quanta. `least` is what all cells must get, and `most` what any one can."""
+    if quantum:
+        if min(budget, most) / quantum > _MOST_QUANTA_IN_A_CELL:
+            cause = (
+                f"lets one cell take over {_MOST_QUANTA_IN_A_CELL} quanta, more than float32 "
+                "can count; set max_effort or a larger quantum"
+            )
+            raise InputError(cause, field)
+        budget = math.floor(budget / quantum * (1 + 1e-14)) * quantum
+    if least > budget * (1 + SLACK):
+        raise InputError(f"{budget:g} cannot pay the {least:g} that min_effort needs", field)
+    return budget
+
+
 class Allocator:
-    """Water-filling for one scene."""
+    """Water-filling for a scene whose sensor treats every cell alike."""
 
     def __init__(self, scene: Scene) -> None:
         load(allocate, allocate_bounded)
-        self._cells = scene.grid.cells
-        limits = self._limits = scene.constraints
+        self._scene, self._cells, limits = scene, scene.grid.cells, scene.constraints
         self._quantum = limits.quantum or 0.0
         self._constrained = (
             limits.max_effort is not None
@@ -74,42 +119,16 @@ class Allocator:
         if self._bounds is not None:
             self._least = float(self._bounds[LEAST].sum(dtype=np.float64))
             self._most = float(self._bounds[MOST].max())
-            if self._quantum > scene.stage_budget * (1 + _SLACK):
-                raise InputError("exceeds the budget of a whole stage", "constraints.quantum")
-        self._spendable(scene.stage_budget, self._least, "budget")
+        spendable(scene.stage_budget, self._least, self._most, self._quantum, "budget")
 
     def _make_bounds(self) -> Floats:
-        limits, quantum = self._limits, self._quantum
-        bounds = np.empty((3, self._cells), np.float32)
-        least = np.asarray(limits.min_effort, np.float64)
-        most = np.asarray(math.inf if limits.max_effort is None else limits.max_effort, np.float64)
-        if quantum:
-            least = np.ceil(least / quantum * (1 - _SLACK)) * quantum
-            most = np.floor(most / quantum * (1 + _SLACK)) * quantum
-        bounds[LEAST], bounds[MOST] = least, most
+        limits, bounds = self._scene.constraints, effort_bounds(self._scene)
         # A cell of priority 0 still takes what the caps leave over elsewhere.
         bounds[URGENCY] = np.sqrt(np.maximum(limits.priority, 1e-24))
         if limits.observable is not None:
             bounds[:URGENCY, ~limits.observable] = 0
-        crossed = bounds[LEAST] > bounds[MOST]
-        if crossed.any():
-            room = "leaves no whole number of quanta below" if quantum else "exceeds"
-            cause = f"{room} max_effort in cell {crossed.argmax()}"
-            raise InputError(cause, "constraints.min_effort")
+        check_bounds(self._scene, bounds)
         return bounds
-
-    def _spendable(self, budget: float, least: float, field: str) -> float:
-        if self._quantum:
-            if min(budget, self._most) / self._quantum > _MOST_QUANTA_IN_A_CELL:
-                cause = (
-                    f"lets one cell take over {_MOST_QUANTA_IN_A_CELL} quanta, more than float32 "
-                    "can count; set max_effort or a larger quantum"
-                )
-                raise InputError(cause, field)
-            budget = math.floor(budget / self._quantum * (1 + 1e-14)) * self._quantum
-        if least > budget * (1 + _SLACK):
-            raise InputError(f"{budget:g} cannot pay the {least:g} that min_effort needs", field)
-        return budget
 
     def allocate(
         self,
@@ -129,9 +148,34 @@ class Allocator:
             bounds = self._make_bounds() if bounds is None else bounds.copy()
             bounds[:URGENCY] = np.where(np.asarray(observable), bounds[:URGENCY], 0)
             least = float(bounds[LEAST].sum(dtype=np.float64))
-        spendable = self._spendable(budget, least, "next.budget")
+        usable = spendable(budget, least, self._most, self._quantum, "next.budget")
         level = allocate_bounded(
-            prospects, bounds, spendable, kappa, level, self._quantum, stage * _GOLDEN % 1, effort
+            prospects, bounds, usable, kappa, level, self._quantum, stage * GOLDEN % 1, effort
         )
         unspent = budget - float(effort[: self._cells].sum(dtype=np.float64))
         return level, unspent if unspent > 1e-6 * budget else 0.0
+
+
+class WaterFilling:
+    """The paper's policies, for a plain scene. `rollout` chooses κ in the schedule's place."""
+
+    def __init__(
+        self, scene: Scene, schedule: Schedule, rollout: Callable[..., float] | None
+    ) -> None:
+        self._allocator, self._schedule, self._rollout = Allocator(scene), schedule, rollout
+        self._effort = memory_for(scene.grid.cells)
+
+    def plan(self, belief: Any, returns: Returns, before: State | None) -> Decision:
+        stage, budget, observable = belief.stage + 1, returns.next_budget, returns.next_observable
+        if self._rollout is None:
+            kappa = self._schedule.kappa(stage, budget)
+        else:
+            kappa = self._rollout(stage, budget, belief.rows, belief.prospects, observable)
+        effort, guess = self._effort(), before.level if before else 0.0
+        level, unspent = self._allocator.allocate(
+            belief.prospects, stage, budget, kappa, guess, observable, effort
+        )
+        return {"kappa": kappa, "unspent": unspent, "level": level}, {"effort": effort}
+
+    def check(self, state: State) -> None:
+        """It keeps nothing but the effort."""

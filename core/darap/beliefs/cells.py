@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from darap.arrays import NOTHING, Arrays, Floats, Integers, Records
+from darap.arrays import NOTHING, Arrays, Floats, Integers, Mask, Records
 from darap.beliefs.tiling import Tiling, three_axes
 from darap.errors import InputError
 from darap.kernels import layout as at
 from darap.kernels.detections import RULES, TRACK
 from darap.kernels.filtering import filter_stage
 from darap.kernels.jit import load
+from darap.kernels.stakes import CONFIRM, SEARCH, STAKE
+from darap.kernels.stakes import TRACK as HOLD
 from darap.kernels.tracks import follow_tracks
 from darap.observation import Returns
 from darap.recycling import memory_for
+from darap.sensing.coverage import Coverage
 from darap.sharing import share_out
 from darap.spec import Scene
 from darap.state import Report, State, require
@@ -141,6 +144,8 @@ class CellBelief:
     rows: Floats
     prospects: Floats
     """What the allocator needs of the stage after it."""
+    tracks: Records | None = None
+    """Once they are reported."""
 
     def arrays(self) -> Arrays:
         return {"belief": self.rows}
@@ -155,7 +160,8 @@ class CellFilter:
 
     render = None
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, coverage: Coverage) -> None:
+        self._scene, self._coverage = scene, coverage
         self._cells = cells = scene.grid.cells
         self._filter, self._follow = Filter(scene, threaded=True), Tracker(scene).follow
         self._rows, self._prospects = memory_for(3, cells), memory_for(2, cells)
@@ -178,7 +184,37 @@ class CellFilter:
     def report(self, belief: CellBelief, returns: Returns, before: State) -> Report:
         elapsed, heap = belief.stage - before.stage, np.empty(self._cells, np.int32)
         seen = returns.values, returns.effort
-        return self._follow(belief.rows, *seen, before.tracks, before.next_track, elapsed, heap)
+        report = self._follow(belief.rows, *seen, before.tracks, before.next_track, elapsed, heap)
+        belief.tracks = report[0]
+        return report
+
+    def stakes(self, belief: CellBelief, observable: Mask | None) -> Records:
+        """One for each cell that can be seen in the coming stage."""
+        scene, gain = self._scene, self._coverage.gain
+        stakes, model = np.zeros(self._cells, STAKE), scene.model
+        stakes["look"] = self._coverage.spread(np.arange(scene.looks))
+        stakes["chance"], stakes["cells"] = belief.prospects[at.MERIT] ** 2, 1.0
+        stakes["weight"], stakes["merit"] = scene.constraints.priority, 1 / np.maximum(gain, 1e-20)
+        with np.errstate(over="ignore"):
+            stakes["snr"] = gain * (model.typical_amplitude**2 / np.float64(model.noise_variance))
+            stakes["held"] = np.minimum(belief.prospects[at.HELD] * stakes["merit"], 1e36)
+        stakes["purpose"] = np.where(
+            stakes["chance"] > max(3 * scene.mean_prior, 0.02), CONFIRM, SEARCH
+        )
+        if belief.tracks is not None:
+            tracks = belief.tracks[::-1]  # the strongest are written last
+            near = self._near(tracks["cell"])
+            stakes["track"][near] = tracks["track"][:, None]
+            stakes["purpose"][near] = np.where(tracks["confirmed"], HOLD, CONFIRM)[:, None]
+        return stakes[(gain > 0) if observable is None else (gain > 0) & observable]
+
+    def _near(self, cells: Records) -> Any:
+        """For each of these cells, those that a target in it can reach."""
+        grid = self._scene.grid
+        modes: Any = ["wrap" if wraps else "clip" for wraps in grid.wrap]
+        moves = np.array([(0,) * len(grid.shape), *grid.moves()]).T
+        reached = np.array(np.unravel_index(cells, grid.shape))[:, :, None] + moves[:, None, :]
+        return np.ravel_multi_index(tuple(reached), grid.shape, modes)
 
     def check(self, state: State) -> None:
         require(state, "belief", np.float32, 3, self._cells)

@@ -1,5 +1,6 @@
 """Building blocks of the scene description: a strict base class and per-cell values."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
 
@@ -75,19 +76,22 @@ def parse(section: type[Section], data: Any) -> Section:
 
 
 def as_floats(value: Any, field: str | None = None, *, flags: bool = False) -> Floats:
-    """Lists, arrays or little-endian float32 bytes, as a float32 array. None becomes NaN."""
+    """Lists, arrays or little-endian float32 bytes, as float32. None and masked become NaN."""
     if type(value) is np.ndarray and value.dtype is _FLOAT32:
         return value
     if isinstance(value, bytes | memoryview):
         if len(value) % 4:
             raise InputError(f"{len(value)} bytes are not a whole number of float32 values", field)
         return np.frombuffer(value, "<f4")
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "fiub":
+        kept = value.dtype.kind == "b" and not flags  # to be refused below
+        value = value.data if kept else np.ma.filled(value.astype(np.float64), np.nan)
     if isinstance(value, list | tuple):
         value = _from_lists(value, field, flags)
     if not isinstance(value, np.ndarray) or value.dtype.kind not in ("fiub" if flags else "fiu"):
         raise InputError("must be an array of real numbers, one per cell", field)
     with np.errstate(over="ignore"):
-        narrowed: Floats = value.astype(np.float32, copy=False)
+        narrowed: Floats = np.asarray(value, np.float32)
     overflowed = np.isinf(narrowed) & np.isfinite(value)
     if overflowed.any():
         raise InputError(f"cell {overflowed.argmax()} is too large for float32", field)
@@ -124,13 +128,17 @@ def as_mask(value: Any, field: str | None = None) -> Mask:
     return mask
 
 
-def flatten(values: NDArray[Kind], shape: tuple[int, ...], cells: int, field: str) -> NDArray[Kind]:
-    """One value per cell, row-major, from an array that is flat or has the grid's shape."""
-    if values.shape != (cells,) and values.shape != shape:
+def flatten(
+    values: NDArray[Kind], shape: tuple[int, ...], field: str, what: str = "cells"
+) -> NDArray[Kind]:
+    """One value for each cell or beam, row-major, from an array that is flat or has this shape."""
+    count = math.prod(shape)
+    if values.shape != (count,) and values.shape != shape:
         if values.ndim == 1:
-            raise InputError(f"has {values.size} values, but the grid has {cells} cells", field)
-        raise InputError(f"has shape {list(values.shape)}, but the grid has {list(shape)}", field)
-    return np.ascontiguousarray(values).reshape(cells)
+            raise InputError(f"has {values.size} values, but the grid has {count} {what}", field)
+        has = "the grid has" if what == "cells" else f"the {what} have"
+        raise InputError(f"has shape {list(values.shape)}, but {has} {list(shape)}", field)
+    return np.ascontiguousarray(values).reshape(count)
 
 
 def nested(item: dict[str, Any]) -> dict[str, Any]:

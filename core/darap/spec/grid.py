@@ -11,6 +11,8 @@ from darap.arrays import Doubles
 from darap.errors import InputError
 from darap.spec.fields import Flag, Number, Strict, Whole
 
+ANGLE_UNITS = ("", "deg", "degree", "degrees", "°", "rad", "radian", "radians")
+
 
 class Axis(Strict):
     """The physical meaning of one grid axis."""
@@ -23,8 +25,8 @@ class Axis(Strict):
     """The position of the first cell's centre."""
     step: Number = Field(1.0, ge=-1e15, le=1e15)
     """The distance between cell centres; negative if the axis runs backwards."""
-    kind: Literal["cartesian", "range", "azimuth"] = "cartesian"
-    """A `range` and an `azimuth` axis make a round plot. Axes so named need not say it."""
+    kind: Literal["cartesian", "range", "azimuth", "elevation"] = "cartesian"
+    """A `range` and an `azimuth` axis make a polar grid. Axes so named need not say it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -39,10 +41,18 @@ class Axis(Strict):
     def _usable(self) -> Self:
         if self.step == 0:
             raise InputError("must not be zero", "step")
-        angles = ("", "deg", "degree", "degrees", "°", "rad", "radian", "radians")
-        if self.kind == "azimuth" and self.unit not in angles:
-            raise InputError('an azimuth is in "deg" or "rad"', "unit")
+        if self.is_angle and self.unit not in ANGLE_UNITS:
+            raise InputError(f'an {self.kind} is in "deg" or "rad"', "unit")
         return self
+
+    @property
+    def is_angle(self) -> bool:
+        return self.kind in ("azimuth", "elevation")
+
+    @property
+    def radians(self) -> float:
+        """In one of an angle's units."""
+        return 1.0 if self.unit.startswith("rad") else math.pi / 180
 
 
 class Grid(Strict):
@@ -80,6 +90,44 @@ class Grid(Strict):
     @property
     def cells(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def every_axis(self) -> tuple[Axis, ...]:
+        """`axes`, or plain ones that count cells."""
+        return self.axes or tuple(Axis(name=f"axis_{n}") for n in range(len(self.shape)))
+
+    def axis_of(self, kind: str) -> int | None:
+        return next((n for n, axis in enumerate(self.axes or ()) if axis.kind == kind), None)
+
+    @property
+    def is_polar(self) -> bool:
+        """It has a range and an angle, so that a straight course is curved on it."""
+        return self.axis_of("range") is not None and any(a.is_angle for a in self.axes or ())
+
+    def velocity_order(self) -> list[int]:
+        """The axis for each part of a velocity. If polar: azimuth for east, range for north."""
+        first = {"azimuth": 0, "range": 1} if self.is_polar else {}
+        return sorted(range(len(self.shape)), key=lambda n: first.get(self.every_axis[n].kind, 2))
+
+    def centres(self, axis: int) -> Doubles:
+        """Of the cells along one axis, in its unit."""
+        along = self.every_axis[axis]
+        return along.origin + along.step * np.arange(self.shape[axis], dtype=np.float64)
+
+    def turns(self, axis: int) -> float:
+        """How much of a circle an angle's axis spans."""
+        along = self.every_axis[axis]
+        return abs(along.step) * along.radians * self.shape[axis] / (2 * math.pi)
+
+    def cell_sizes(self) -> list[float]:
+        """A cell's length along each axis; on a polar grid, at the middle range."""
+        sizes = [abs(axis.step) for axis in self.every_axis]
+        if self.is_polar and (out := self.axis_of("range")) is not None:
+            along = self.every_axis[out]
+            middle = max(along.origin + along.step * (self.shape[out] - 1) / 2, sizes[out])
+            pairs = zip(sizes, self.every_axis, strict=True)
+            sizes = [size * a.radians * middle if a.is_angle else size for size, a in pairs]
+        return sizes
 
     @property
     def neighbours(self) -> int:

@@ -8,6 +8,15 @@ from pydantic import Field
 from darap.spec.fields import Chance, Number, Strict, Whole, number_or_map
 
 
+class Motion(Strict):
+    """Targets that keep their course. Lengths are in the axes' unit, or else in cells."""
+
+    speed: Number = Field(ge=1e-15, le=1e15)
+    """The top speed, a second."""
+    acceleration: Annotated[Number, Field(ge=0, le=1e15)] | None = None
+    """Its standard deviation. By default each track finds out whether it is turning."""
+
+
 class Model(Strict):
     """The statistical model of a scene."""
 
@@ -33,6 +42,8 @@ class Model(Strict):
     """New targets per stage. By default, as many as leave."""
     extent: Whole = Field(1, ge=1, le=32)
     """How many cells across a target can be. Cells that near each other make one detection."""
+    motion: Motion | None = None
+    """With it, `filter` is `tracks` and the policy `information`, unless they say otherwise."""
 
     @property
     def typical_amplitude(self) -> float:

@@ -10,6 +10,7 @@ from darap.spec.fields import Strict, Whole
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.+-]{0,127}$"
 LONGEST_SCHEDULE = 10_000
 
+Kind = Literal["darap", "uniform", "myopic", "fixed", "online_rollout", "search", "information"]
 Method = Literal["myopic+", "steady", "rollout"]
 
 _OPTIONS = {
@@ -40,8 +41,8 @@ Kappa = Annotated[
 class Policy(Strict):
     """The rule that turns a belief into an effort map."""
 
-    kind: Literal["darap", "uniform", "myopic", "fixed", "online_rollout", "search"] = "darap"
-    """κ from a table, 1, 0, `kappa`, or simulation at run time. `search` weighs cells instead."""
+    kind: Kind = "darap"
+    """κ from a table, 1, 0, `kappa`, or simulation at run time. The last two need no κ."""
     kappa: Kappa | None = None
     """`fixed`: a number, or a list by stage whose last value goes on for ever."""
     table: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None

@@ -4,20 +4,24 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from darap.errors import InputError
+from darap.spec.combinations import check_combination
 from darap.spec.constraints import Constraints
-from darap.spec.fields import LARGEST_EFFORT, Number, Strict, Whole, flatten, parse
-from darap.spec.grid import Grid
+from darap.spec.fields import LARGEST_EFFORT, Kind, Number, Strict, Whole, flatten, parse
+from darap.spec.grid import ANGLE_UNITS, Grid
 from darap.spec.model import Model
 from darap.spec.policy import NAME_PATTERN, Policy
-from darap.spec.tracking import Tracking
+from darap.spec.sensor import Sensor
+from darap.spec.tracking import LONGEST_COAST, Tracking
 
 DEFAULT_SNR_DB = 10.0
 LAST_STAGE = 2**48
 
-Filter = Literal["joint", "cellwise"]
+Filter = Literal["joint", "cellwise", "tracks"]
+_WITH_MAPS = ("model", "constraints", "sensor")
 
 
 class Scene(Strict):
@@ -28,13 +32,14 @@ class Scene(Strict):
     grid: Grid
     model: Model = Model()
     snr_db: Annotated[Number, Field(ge=-700, le=700)] | None = None
-    """The budget, as 10·log10(budget / (cells · mean noise variance)); 10 by default."""
+    """The budget: 10·log10(budget / (cells or beams · mean noise variance)); 10 by default."""
     budget: Annotated[Number, Field(ge=1 / LARGEST_EFFORT, le=LARGEST_EFFORT)] | None = None
     """Effort per stage, in place of `snr_db`."""
     horizon: Annotated[Whole, Field(ge=1, le=LAST_STAGE)] | None = None
     """The last stage. Without one the scene never ends."""
     filter: Filter = "joint"
-    """`joint` knows that a target moves to exactly one cell; `cellwise` is the paper's filter."""
+    """`cellwise` is the paper's, `joint` improves on it, and `tracks` knows velocity."""
+    sensor: Sensor = Sensor()
     policy: Policy = Policy()
     constraints: Constraints = Constraints()
     tracking: Tracking = Tracking()
@@ -46,15 +51,32 @@ class Scene(Strict):
         """A scene from plain data. Raises InputError, which names the field and the cause."""
         return parse(cls, data)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _radar_defaults(cls, data: Any) -> Any:
+        """These depend on fields that the first release lacked, so its scenes are as they were."""
+        if not isinstance(data, dict):
+            return data
+        data, moving = dict(data), _field(data.get("model"), "motion") is not None
+        if moving:
+            data.setdefault("filter", "tracks")
+            policy = data.get("policy", {})
+            if isinstance(policy, dict) and not {k for k in policy if policy[k] is not None}:
+                data["policy"] = policy | {"kind": "information"}
+        beams = _field(data.get("sensor"), "beam_along") is not None
+        axes = data["grid"].get("axes") if isinstance(data.get("grid"), dict) else None
+        if isinstance(axes, list | tuple) and (moving or beams):
+            data["grid"] = data["grid"] | {"axes": list(map(_as_elevation, axes))}
+        return data
+
     @model_validator(mode="after")
     def _flatten_maps(self) -> Self:
-        for part in ("model", "constraints"):
-            section = getattr(self, part)
-            maps = {
-                name: flatten(value, self.grid.shape, self.grid.cells, f"{part}.{name}")
-                for name, value in section
-                if isinstance(value, np.ndarray)
-            }
+        for part in _WITH_MAPS:
+            section, maps = getattr(self, part), {}
+            for name, value in section:
+                if isinstance(value, np.ndarray):
+                    flat = self.per_look if name in ("min_effort", "max_effort") else self.per_cell
+                    maps[name] = flat(value, f"{part}.{name}")
             object.__setattr__(self, part, section.model_copy(update=maps))
         return self
 
@@ -73,12 +95,64 @@ class Scene(Strict):
             raise InputError("exceeds amplitude_mean", "model.amplitude_floor")
         if model.amplitude_drift > 1e3 * model.typical_amplitude:
             raise InputError("is over 1,000 times a target's amplitude", "model.amplitude_drift")
+        check_combination(self)
+        if self.filter == "tracks" and "coast" not in self.tracking.model_fields_set:
+            # With short stages a track needs no look for many of them.
+            coast = self.tracking.coast * self.step_seconds / self.sensor.stage_seconds
+            longer = self.tracking.model_copy(update={"coast": min(round(coast), LONGEST_COAST)})
+            object.__setattr__(self, "tracking", longer)
         return self
+
+    @property
+    def beam_axis(self) -> int | None:
+        along, names = self.sensor.beam_along, [axis.name for axis in self.grid.axes or ()]
+        if along is None or along in range(len(self.grid.shape)):
+            return along  # type: ignore[return-value]
+        if not isinstance(along, str) or names.count(along) != 1:
+            known = ", ".join([*names, *map(str, range(len(self.grid.shape)))])
+            raise InputError(f"must name or number one axis: {known}", "sensor.beam_along")
+        return names.index(along)
+
+    @property
+    def look_shape(self) -> tuple[int, ...]:
+        """Of what takes an effort of its own: the beams, or else the cells."""
+        along = self.beam_axis
+        return tuple(size for axis, size in enumerate(self.grid.shape) if axis != along) or (1,)
+
+    @property
+    def looks(self) -> int:
+        return math.prod(self.look_shape)
+
+    def per_cell(self, values: NDArray[Kind], field: str) -> NDArray[Kind]:
+        return flatten(values, self.grid.shape, field)
+
+    def per_look(self, values: NDArray[Kind], field: str) -> NDArray[Kind]:
+        return flatten(
+            values, self.look_shape, field, "cells" if self.beam_axis is None else "beams"
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """The paper's kind: a per-cell filter, and a sensor that treats every cell alike."""
+        sensor = self.sensor
+        absent = sensor.beam_along, sensor.reference_range, sensor.max_revisit
+        even = np.ndim(sensor.gain) == 0 and sensor.gain == 1 and not sensor.job_overhead
+        return self.filter != "tracks" and even and all(value is None for value in absent)
+
+    @property
+    def step_seconds(self) -> float:
+        """A stage, or the time that the fastest target needs to cross a cell if that is longer."""
+        speed = self.model.motion.speed if self.model.motion else math.inf
+        return max(self.sensor.stage_seconds, min(self.grid.cell_sizes()) / speed)
+
+    @property
+    def mean_noise(self) -> float:
+        return float(np.mean(self.model.noise_variance, dtype=np.float64))
 
     @property
     def total_noise(self) -> float:
         """The budget at 0 dB."""
-        return float(np.mean(self.model.noise_variance, dtype=np.float64)) * self.grid.cells
+        return self.mean_noise * self.looks
 
     @property
     def stage_budget(self) -> float:
@@ -102,9 +176,10 @@ class Scene(Strict):
 
     def as_data(self) -> dict[str, Any]:
         """Plain data that `parse` takes back. Maps stay NumPy arrays."""
-        data = self.model_dump(exclude={"model", "constraints", "policy"})
-        for part in ("model", "constraints", "policy"):
-            data[part] = dict(getattr(self, part))
+        data = self.model_dump(exclude={*_WITH_MAPS, "policy"})
+        for part in (*_WITH_MAPS, "policy"):
+            section = getattr(self, part)
+            data[part] = {n: v.model_dump() if isinstance(v, Strict) else v for n, v in section}
         return data
 
     def changed(self, /, **changes: Any) -> Self:
@@ -119,6 +194,15 @@ class Scene(Strict):
             elif "table" in policy or "method" in policy:
                 data["policy"] |= {"table": None, "method": None}
         return self.parse(_merged(data, changes))
+
+
+def _field(section: Any, name: str) -> Any:
+    return section.get(name) if isinstance(section, dict) else getattr(section, name, None)
+
+
+def _as_elevation(axis: Any) -> Any:
+    named = isinstance(axis, dict) and str(axis.get("name")).lower() == "elevation"
+    return {"kind": "elevation", **axis} if named and axis.get("unit", "") in ANGLE_UNITS else axis
 
 
 def usual_targets(scene: Scene) -> float:

@@ -4,6 +4,8 @@ from pydantic import Field
 
 from darap.spec.fields import Number, Strict, Whole
 
+LONGEST_COAST = 100_000
+
 
 class Tracking(Strict):
     """Thresholds of detections and tracks. They never affect a plan."""
@@ -16,5 +18,5 @@ class Tracking(Strict):
     """Detections that confirm a track."""
     drop_after: Whole = Field(4, ge=1, le=1000)
     """Measured stages in a row without support that end a confirmed track."""
-    coast: Whole = Field(30, ge=1, le=100_000)
+    coast: Whole = Field(30, ge=1, le=LONGEST_COAST)
     """Stages that a track outlives without being seen, missing ones included."""

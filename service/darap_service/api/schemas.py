@@ -1,6 +1,6 @@
 """The bodies, as /docs describes them. Routes encode by hand, and tests hold them to these."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from fastapi import Path
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, create_model
@@ -51,10 +51,30 @@ Frame = create_model(
 
 
 class Dwells(Strict):
-    """The cells that get any effort. In MessagePack, `cell` is little-endian int32 bytes."""
+    """The cells or beams that get any effort. In MessagePack, `cell` is little-endian int32."""
 
     cell: list[int]
     effort: list[float]
+
+
+class Job(Strict):
+    """One dwell of one beam."""
+
+    beam: int
+    pointing: list[float]
+    """The beam's centre along the axes that it does not light whole, in their units."""
+    effort: float
+    start: float
+    """Seconds from the stage's start."""
+    duration: float
+    purpose: Literal["search", "confirm", "track"]
+    tracks: list[int]
+
+
+class Warning(Strict):
+    code: str
+    """Stable, for programs."""
+    detail: str
 
 
 class Plan(Strict):
@@ -65,9 +85,11 @@ class Plan(Strict):
     unspent: float
     """What caps, blanked cells or whole quanta left of the budget."""
     effort: list[float] | None = None
-    """Per cell, flat and row-major."""
+    """For each cell or beam, flat and row-major."""
     dwells: Dwells | None = None
     """In place of `effort`, with `?sparse=true`."""
+    jobs: list[Job] | None = None
+    """With beams: the plan as a timeline that fits the stage."""
 
 
 class Detection(Strict):
@@ -80,10 +102,20 @@ class Detection(Strict):
     position: list[float]
     """In the units of the grid's axes, or else in cells."""
     confirmed: bool
+    position_std: list[float] | None = None
+    """This and the rest come with the filter `tracks`."""
+    velocity: list[float] | None = None
+    """A second: east, north and up on a polar grid, and else along the axes."""
+    unseen: int | None = None
+    """Stages since it was last seen."""
+    important: bool | None = None
 
 
 class Outcome(Strict):
     stage: int
+    time: float | None
+    """The frame's own, in seconds."""
+    warnings: list[Warning]
     missing: bool
     missing_before: int
     """Stages just before this one that the frame skipped."""
@@ -131,11 +163,15 @@ class StageEvent(Outcome):
     coasting: list[Coasting]
     """The tracks that are not among the detections."""
     time: float
-    """Seconds since 1970."""
+    """The frame's own, or else when it was received."""
+    received: float
+    """Seconds since 1970, by the service's clock."""
     quiet_after: float
     kappa: float | None
     """Of the plan that follows this stage, like `budget`."""
     budget: float | None
+    split: dict[str, float] | None
+    """With beams: that plan's effort, by its jobs' purpose."""
 
 
 class History(Strict):
@@ -151,6 +187,14 @@ class Truth(Strict):
     cells: list[Annotated[Whole, Field(ge=0)]] = Field(max_length=20_000)
     wrong_cells: Annotated[Number, Field(ge=0)] | None = None
     """The running mean of missed and false cells."""
+    positions: list[Annotated[list[Number], Field(max_length=3)]] | None = Field(
+        None, max_length=2000
+    )
+    """Of moving targets, in the axes' units."""
+    held: Annotated[Number, Field(ge=0, le=1)] | None = None
+    """The running share of targets that have a track."""
+    false_tracks: Annotated[Number, Field(ge=0)] | None = None
+    """The running mean of tracks that have no target."""
     baseline: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
     """A scene over the same world, which the console shows beside this one."""
 
@@ -172,6 +216,7 @@ class Summary(Strict):
     """Idle seconds after which the scene counts as stale."""
     expected_targets: float
     detection_count: int
+    warnings: list[Warning]
 
 
 class Damaged(Strict):
@@ -227,8 +272,11 @@ def _optional(model: type[BaseModel], name: str, without: tuple[str, ...] = ()) 
         kind: Any = field.annotation
         if key in without:
             continue
-        if isinstance(kind, type) and issubclass(kind, Strict):
-            kind = _optional(kind, f"{kind.__name__}Change")
+        sections = [
+            k for k in (kind, *get_args(kind)) if isinstance(k, type) and issubclass(k, Strict)
+        ]
+        if sections:
+            kind = _optional(sections[0], f"{sections[0].__name__}Change")
         elif field.metadata:
             kind = Annotated[(kind, *field.metadata)]
         fields[key] = (kind | None, Field(None, description=field.description))

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response, WebSocket
 from starlette.websockets import WebSocketDisconnect
 
 from darap import InputError
+from darap.plots import most_plots
 from darap_service import metrics, offload
 from darap_service.api import exchange, schemas, sockets
 from darap_service.api.access import permit
@@ -43,7 +44,7 @@ def _frame(body: bytes, binary: bool, decoder: Decoder) -> Frame:
 
 
 def _result(live: Live, sparse: bool, binary: bool) -> bytes:
-    return encodings.encode(views.result(live, sparse), binary, live.demands.cells)
+    return encodings.encode(views.result(live, sparse), binary, len(live.state.arrays["effort"]))
 
 
 async def _answer(
@@ -52,14 +53,16 @@ async def _answer(
     """`encoding` says whether the frame is binary, and whether the result is to be."""
     started = time.perf_counter()
     # Three arrays, which may be nested in the grid's shape.
-    decoder = Decoder(6 * cells, service.settings.max_nesting)
+    decoder = Decoder(6 * cells, service.settings.max_nesting, most_plots(cells))
     heavy = encodings.is_heavy(len(body), encoding[0])
     frame = await offload.run(heavy, _frame, body, encoding[0], decoder)
     decoding = time.perf_counter() - started
 
     async def encoded(live: Live) -> bytes:
         started = time.perf_counter()
-        heavy = encodings.is_heavy(encodings.size_of(cells, encoding[1]), encoding[1])
+        heavy = encodings.is_heavy(
+            encodings.size_of(views.values_in_result(live), encoding[1]), encoding[1]
+        )
         result = await offload.run(heavy, _result, live, sparse, encoding[1])
         metrics.encode.observe(time.perf_counter() - started)
         metrics.decode.observe(decoding)

@@ -23,6 +23,7 @@ app = typer.Typer(
     no_args_is_help=True, help="List, export, back up and restore a service's scenes."
 )
 
+_POLAR = {"azimuth": "east", "range": "north", "elevation": "up"}
 _SUFFIX = ".scene"
 _TRACK_COLUMNS = ("track", "cell", "probability", "amplitude", "amplitude_std", "confirmed")
 
@@ -77,14 +78,25 @@ def _as_text(title: str) -> str:
 
 
 def write_tracks(
-    file: IO[str], grid: Grid, stages: Iterable[dict[str, Any]], *, frames: bool = False
+    file: IO[str],
+    grid: Grid,
+    stages: Iterable[dict[str, Any]],
+    *,
+    frames: bool = False,
+    moving: bool = False,
 ) -> None:
     """A row for each detection, and one with no track for a stage that has none.
 
-    With `frames`, a recording's frame number, from 0, stands in place of the time.
+    With `frames`, a recording's frame number, from 0, stands in place of the time. With `moving`,
+    the velocity follows the position.
     """
     axes = [f"{a.name} ({a.unit})" if a.unit else a.name for a in grid.axes or ()]
     axes = axes or [f"axis_{index}" for index in range(len(grid.shape))]
+    if moving:
+        kinds = [grid.every_axis[axis] for axis in grid.velocity_order()]
+        axes += [
+            f"velocity {_POLAR.get(a.kind, a.name) if grid.is_polar else a.name}" for a in kinds
+        ]
     writer = csv.writer(file)
     writer.writerow(
         ["stage", "frame" if frames else "time", "missing", *_TRACK_COLUMNS, *map(_as_text, axes)]
@@ -94,7 +106,12 @@ def write_tracks(
             stage["stage"] - 1 if frames else datetime.fromtimestamp(stage["time"], UTC).isoformat()
         )
         rows = [
-            [*(d[name] for name in _TRACK_COLUMNS), *d["position"]] for d in stage["detections"]
+            [
+                *(d[name] for name in _TRACK_COLUMNS),
+                *d["position"],
+                *(d["velocity"] if moving else ()),
+            ]
+            for d in stage["detections"]
         ]
         for row in rows or [[""] * (len(_TRACK_COLUMNS) + len(axes))]:
             values = [stage["stage"], time, stage["missing"], *row]
@@ -115,13 +132,14 @@ def export(
         not format and out is not None and out.suffix in (".jsonl", ".ndjson")
     )
     with connect(url) as client:
-        grid = Grid.model_validate(client.scene(id)["grid"])
+        status = client.scene(id)
+        grid = Grid.model_validate(status["grid"])
 
         def write(file: IO[str]) -> None:
             if lines:
                 file.writelines(json.dumps(stage) + "\n" for stage in client.history(id))
             else:
-                write_tracks(file, grid, client.history(id))
+                write_tracks(file, grid, client.history(id), moving=status["filter"] == "tracks")
 
         if out is None:
             write(sys.stdout)

@@ -76,7 +76,7 @@ def describe(world: Traffic, scene: Scene, reports: Reports) -> dict[str, Any]:
         f"death {model.death:g}, reach {reach}."
     )
     data = reading_as_data(reports)
-    if world.cells_a_stage >= 2 and getattr(model, "motion", None) is None:
+    if world.cells_a_stage >= 2 and model.motion is None:
         beyond = f", beyond the reach of {reach}" * (world.cells_a_stage > reach)
         warning = (
             f"fast targets cross {world.cells_a_stage} cells a stage{beyond}, and this scene knows "

@@ -1,11 +1,12 @@
 """What the service answers, with NumPy arrays. Fields that a later service adds are ignored."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from darap import Plan
+from darap import Job, Plan
 from darap.arrays import Floats
 
 
@@ -18,6 +19,11 @@ class Detection:
     amplitude_std: float
     position: list[float]
     confirmed: bool
+    position_std: list[float] | None = None
+    """This and the rest come with the filter `tracks`."""
+    velocity: list[float] | None = None
+    unseen: int | None = None
+    important: bool | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,6 +37,10 @@ class Result:
     """None after the horizon."""
     applied: bool = True
     """False if another sender had finished this stage. Only `plan` then means anything."""
+    time: float | None = None
+    """The frame's own, in seconds."""
+    warnings: Sequence[dict[str, str]] = ()
+    """Each has a stable `code` and a `detail`."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,10 +55,14 @@ def _floats(data: bytes) -> Floats:
     return np.frombuffer(data, "<f4")
 
 
+def _known(kind: Any, data: dict[str, Any]) -> Any:
+    return kind(**{name: data[name] for name in kind.__slots__ if name in data})
+
+
 def read_plan(data: dict[str, Any]) -> Plan:
-    return Plan(
-        data["stage"], data["kappa"], data["budget"], _floats(data["effort"]), data["unspent"]
-    )
+    jobs = tuple(_known(Job, job) for job in data.get("jobs", ()))
+    plan: Plan = _known(Plan, data | {"effort": _floats(data["effort"]), "jobs": jobs})
+    return plan
 
 
 def read_belief(data: dict[str, Any]) -> Belief:
@@ -56,12 +70,7 @@ def read_belief(data: dict[str, Any]) -> Belief:
 
 
 def read_result(data: dict[str, Any]) -> Result:
-    detections = [Detection(*(item[n] for n in Detection.__slots__)) for item in data["detections"]]
-    return Result(
-        data["stage"],
-        data["missing"],
-        data["expected_targets"],
-        data["detection_count"],
-        detections,
-        data["plan"] and read_plan(data["plan"]),
-    )
+    detections = [_known(Detection, item) for item in data["detections"]]
+    plan = data["plan"] and read_plan(data["plan"])
+    result: Result = _known(Result, data | {"detections": detections, "plan": plan})
+    return result

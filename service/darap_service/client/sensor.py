@@ -1,5 +1,6 @@
 """A front-end's side of the loop, which gets back in step by itself."""
 
+import math
 from collections import deque
 from typing import Any
 
@@ -13,6 +14,7 @@ from darap_service.client.results import Result, read_plan, read_result
 from darap_service.client.transport import ServiceError, Transport
 
 _REMEMBERED_BYTES, _REMEMBERED_FRAMES = 2**26, 10_000
+_PLOT_BYTES = 300
 _RECOVERIES = 20
 
 Frame = dict[str, Any]
@@ -29,9 +31,8 @@ class Sensor:
         self.id: str = status["id"]
         self._transport, self._path = transport, f"/v1/scenes/{self.id}"
         self._generation, self._shape = status["generation"], tuple(status["shape"])
-        self._cells = int(np.prod(self._shape))
-        kept = min(max(_REMEMBERED_BYTES // (8 * self._cells), 2), _REMEMBERED_FRAMES)
-        self._sent: deque[Frame] = deque(maxlen=kept)
+        self._sent: deque[tuple[Frame, int]] = deque()
+        self._sent_bytes = 0
         self.plan: Plan | None = self._fetch_plan()
         """The plan that awaits its frame; None once the scene has finished."""
 
@@ -45,10 +46,16 @@ class Sensor:
         if plan is None:
             raise InputError("the scene has finished", "stage")
         observation = Observation.of(measurements, fields)
+        size = 0
         for name, value in observation.stated().items():
-            if isinstance(value, np.ndarray):  # a copy, since the caller may use its buffer again
-                own = flatten(value, self._shape, self._cells, PARTS[name].path).copy()
-                setattr(observation, name, own)
+            if isinstance(value, np.ndarray):
+                if name == "plots":
+                    size += _PLOT_BYTES * len(value)
+                    continue
+                if name != "effort" or len(plan.effort) == math.prod(self._shape):
+                    value = flatten(value, self._shape, PARTS[name].path)
+                setattr(observation, name, value.flatten())  # the caller may use its buffer again
+                size += value.nbytes
         observation.stage = observation.stage or plan.stage
         guards = {"follows": plan.stage - 1, "generation": self._generation}
         frame = observation.as_body() | guards
@@ -57,8 +64,14 @@ class Sensor:
         result = self._deliver(complete if ahead else frame, complete)
         self.plan = result.plan
         if result.applied:
-            self._sent.append(complete)
+            self._remember(complete, size + plan.effort.nbytes)
         return result
+
+    def _remember(self, frame: Frame, size: int) -> None:
+        self._sent.append((frame, size))
+        self._sent_bytes += size
+        while len(self._sent) > (2 if self._sent_bytes > _REMEMBERED_BYTES else _REMEMBERED_FRAMES):
+            self._sent_bytes -= self._sent.popleft()[1]
 
     def _deliver(self, frame: Frame, complete: Frame) -> Result:
         queue, recoveries = [frame], 0
@@ -73,7 +86,9 @@ class Sensor:
                 if awaited is None or awaited > frame["stage"]:
                     return Result(frame["stage"], True, 0.0, 0, [], self._fetch_plan(), False)
                 # They state their effort, since the plans that are made anew could differ.
-                queue = [sent for sent in self._sent if awaited <= sent["stage"] < frame["stage"]]
+                queue = [
+                    sent for sent, _ in self._sent if awaited <= sent["stage"] < frame["stage"]
+                ]
                 queue.append(complete)
                 queue[0] = queue[0] | {"follows": awaited - 1}
             else:

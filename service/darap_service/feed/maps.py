@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Floats
+from darap.sensing.coverage import Coverage
 from darap_service.scenes.live import Live
 
 
@@ -18,9 +19,8 @@ def _shrunk(values: Floats, block: list[int]) -> Floats:
 
 def shrink(live: Live, side: int, plane: tuple[int, int] | None) -> dict[str, Any]:
     state, shape = live.state, live.scene.grid.shape
-    layers: list[Any] = [
-        layer.reshape(shape) for layer in (state.probability, state.arrays["effort"])
-    ]
+    effort = Coverage(live.scene).spread(state.arrays["effort"])
+    layers: list[Any] = [layer.reshape(shape) for layer in (state.probability, effort)]
     if plane is not None:
         layers = [layer.take(plane[1], plane[0]) for layer in layers]
     elif len(shape) == 3:

@@ -18,7 +18,7 @@ class Admission:
         self._settings, self._catalogue, self._directory = settings, catalogue, directory
 
     def check(self, scene: Scene) -> None:
-        cells, neighbours = scene.grid.cells, scene.grid.neighbours
+        cells, neighbours = scene.grid.cells, scene.grid.neighbours * (scene.filter != "tracks")
         frame_bytes = cells * FRAME_BYTES_PER_CELL + FRAME_OVERHEAD
         self._within("grid.shape", "the grid has {} cells", cells, "max_cells")
         self._within("grid.shape", "a frame can take {} bytes", frame_bytes, "max_body_bytes")
@@ -33,10 +33,9 @@ class Admission:
             raise over_limit(422, f"{field}: {what.format(value)}", setting, allowed, field=field)
 
     def size(self, scene: Scene, spec: bytes) -> int:
-        """Stored bytes at most: the arrays twice (a commit stages them), the spec, the feed."""
-        return (
-            32 * scene.grid.cells + len(spec) + Demands(scene, self._settings.history).history_bytes
-        )
+        """Stored bytes: the arrays twice (a commit stages them), the spec, the feed."""
+        demands = Demands(scene, self._settings.history)
+        return 2 * demands.state_bytes + len(spec) + demands.history_bytes
 
     async def claim(self, name: str, generation: str, size: int) -> None:
         settings = self._settings

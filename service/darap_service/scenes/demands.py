@@ -2,25 +2,53 @@
 
 from darap import Scene
 from darap.allocation.online import simulated_stages
+from darap.beliefs.rules import most_tracks
 from darap.beliefs.tiling import Tiling
 from darap.kernels.detections import TRACK
+from darap.kernels.tracking.records import SIGHTING
+from darap.sensing.coverage import Coverage
 from darap.spec.scene import LAST_STAGE, usual_targets
 
-# Cells × moves that take about half a millisecond. For less, a hop to a thread would double it.
+# Work counts cells × moves. This much takes about half a millisecond, which a hop to a thread
+# would double.
 HEAVY_WORK = 250_000
+# What a look's plan, a cell's stake in it, a patch, a target and a plot come to in that unit.
+_LOOK_WORK, _STAKE_WORK, _PATCH_WORK, _TARGET_WORK, PLOT_WORK = 100, 50, 20, 3000, 100
 _MEAN_EVENT_BYTES = 2**12
+_LOOK_BYTES, _TRACK_BYTES = 1024, 1024
 
 
 class Demands:
     def __init__(self, scene: Scene, history: int) -> None:
-        grid, tiling = scene.grid, Tiling(scene)
-        self.cells = grid.cells
-        self.work = max(grid.cells, tiling.length) * (grid.neighbours + 1)
-        """Cells × moves in one pass of the filter."""
-        self.rollout_work = simulated_stages(scene) * self.work
-        self.scratch_bytes = tiling.scratch_bytes
-        self.memory = 64 * grid.cells + 2 * tiling.scratch_bytes
-        event_bytes = 768 + TRACK.itemsize * int(4 * usual_targets(scene) + 32)
+        self.cells = scene.grid.cells
+        self.work = self.skip_work = self.rollout_work = self.scratch_bytes = 0
+        """Of a stage; of a missing one that a frame skips; of a plan's simulations."""
+        self.state_bytes = self.memory = 0
+        record = self._of_tracks(scene) if scene.filter == "tracks" else self._of_cells(scene)
+        if not scene.is_plain or scene.policy.kind == "information":
+            self.work += _LOOK_WORK * scene.looks
+            self.state_bytes += 64 * scene.looks
+            self.memory += _LOOK_BYTES * scene.looks
+        event_bytes = 1024 + record * int(4 * usual_targets(scene) + 32)
         ample = min(history, (scene.horizon or LAST_STAGE) + 16) * event_bytes
         self.history_bytes = min(ample, _MEAN_EVENT_BYTES * max(history, 1000))
         """The room for its feed: ample for its usual targets, but far more shorten it."""
+
+    def _of_cells(self, scene: Scene) -> int:
+        """Each of these returns the size of a track's record."""
+        tiling = Tiling(scene)
+        self.work = self.skip_work = max(self.cells, tiling.length) * (scene.grid.neighbours + 1)
+        self.rollout_work = simulated_stages(scene) * self.work
+        self.scratch_bytes = tiling.scratch_bytes
+        self.state_bytes, self.memory = 16 * self.cells, 64 * self.cells + 2 * tiling.scratch_bytes
+        if not scene.is_plain or scene.policy.kind == "information":
+            self.work += _STAKE_WORK * self.cells
+        return TRACK.itemsize
+
+    def _of_tracks(self, scene: Scene) -> int:
+        coverage = Coverage(scene)
+        patches = self.cells // coverage.length * coverage.blocks
+        self.work = self.cells + _PATCH_WORK * patches + int(_TARGET_WORK * usual_targets(scene))
+        self.state_bytes = 12 * patches + _TRACK_BYTES * most_tracks(scene) // 4
+        self.memory = 32 * self.cells + 64 * patches + 2 * self.state_bytes
+        return SIGHTING.itemsize

@@ -41,8 +41,8 @@ def _stage_events(scene: Scene, entries: list[Entry]) -> list[dict[str, Any]]:
 def _with_trails(live: Live, entries: list[Entry], length: int) -> dict[str, Any]:
     scene, trails = live.scene, defaultdict(list)
     for header in [open_header(e.record) for e in entries if e.type == b"stage"][-length:]:
-        for track in views.tracks(scene, header.tracks):
-            if not track["unseen"]:
+        for place, track in enumerate(views.tracks(scene, header.tracks)):
+            if place < header.listed if "velocity" in track else not track["unseen"]:
                 point = {
                     "stage": header.stage,
                     "cell": track["cell"],

@@ -19,7 +19,7 @@ from darap_service.scenes.tables import Tables
 from darap_service.store import records
 
 _FIXED, _FIXED_IN_MODEL = ("id", "grid"), ("prior", "measurement")
-_DECIDE_THE_TABLE = ("policy", "model", "filter", "horizon")
+_DECIDE_THE_TABLE = ("policy", "model", "filter", "horizon", "sensor")
 
 
 class Lifecycle:
@@ -155,6 +155,10 @@ def _changed(live: Live, changes: dict[str, Any]) -> Scene:
     for field in _FIXED_IN_MODEL:
         if not np.array_equal(getattr(scene.model, field), getattr(before.model, field)):
             raise InputError("cannot be changed; make a new scene", f"model.{field}")
+    if scene.beam_axis != before.beam_axis:
+        raise InputError("cannot be changed; make a new scene", "sensor.beam_along")
+    if (scene.filter == "tracks") != (before.filter == "tracks"):
+        raise InputError("cannot be changed to or from tracks; make a new scene", "filter")
     if scene.horizon is not None and scene.horizon <= stage:
         raise InputError(f"must be beyond stage {stage}, which is over", "horizon")
     return scene

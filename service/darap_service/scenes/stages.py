@@ -13,9 +13,9 @@ from darap import InputError
 from darap.observation import Observation, read_stage
 from darap_service import metrics, offload
 from darap_service.problems import REFUSALS, Problem, over_limit
-from darap_service.scenes.demands import HEAVY_WORK
+from darap_service.scenes.demands import HEAVY_WORK, PLOT_WORK, Demands
 from darap_service.scenes.live import ATTEMPTS, Live, LiveScenes, contended, entry
-from darap_service.store.records import Header, stored
+from darap_service.store.records import Header, raw, stored
 
 # Cells × moves that one frame's missing stages may cost: a few seconds.
 _JUMP_WORK = 2_000_000_000
@@ -55,7 +55,7 @@ def _digest(observation: Observation) -> bytes:
     for value in [*first, *(item for name in sorted(stated) for item in (name, stated[name]))]:
         if isinstance(value, np.ndarray):
             digest.update(b"%d:" % value.size)
-            digest.update(np.ascontiguousarray(value).data)
+            digest.update(raw(np.ascontiguousarray(value)))
         else:
             digest.update(b"-" if value is None else repr(value).encode())
     return digest.digest()
@@ -79,8 +79,7 @@ class Stages:
                 if self._is_repeat(live, frame):
                     metrics.repeats.inc()
                     return await answer(live)
-                passes, demands = frame.stage - live.header.stage, live.demands
-                heavy = passes * demands.work + demands.rollout_work > HEAVY_WORK
+                heavy = _work(live.demands, frame, live.header.stage) > HEAVY_WORK
                 after, arrays = await offload.run(heavy, _advanced, live, frame)
             except REFUSALS as refusal:
                 if not certain:
@@ -117,7 +116,7 @@ class Stages:
         if frame.follows not in (None, header.stage):
             raise _conflict(header, "out-of-step", f"the last stage was not {frame.follows}")
         if jump > 1:
-            allowed = min(self._max_jump, max(16, _JUMP_WORK // live.demands.work))
+            allowed = min(self._max_jump, max(16, _JUMP_WORK // (live.demands.skip_work or 1)))
             if frame.observation.measured and frame.observation.effort is None:
                 cause = f"stage {frame.stage} has no plan, so its frame must state its effort"
                 raise _conflict(header, "out-of-step", cause)
@@ -127,11 +126,24 @@ class Stages:
         return False
 
 
+def _work(demands: Demands, frame: Frame, last_stage: int) -> int:
+    plots = frame.observation.plots
+    skipped = (frame.stage - last_stage - 1) * demands.skip_work
+    return (
+        demands.work
+        + demands.rollout_work
+        + skipped
+        + (0 if plots is None else PLOT_WORK * len(plots))
+    )
+
+
 def _count(header: Header, load: float, compute: float, commit: float) -> None:
     metrics.load.observe(load)
     metrics.compute.observe(compute)
     metrics.commit.observe(commit)
     metrics.frames.inc()
+    for warning in header.warnings:
+        metrics.warnings.labels(warning["code"]).inc()
     if header.missing or header.missing_before:
         metrics.missing_stages.inc(header.missing + header.missing_before)
 

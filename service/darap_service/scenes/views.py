@@ -8,7 +8,7 @@ import numpy as np
 from darap import Scene
 from darap.allocation import library
 from darap.arrays import Records
-from darap.state import describe
+from darap.state import PURPOSES, describe
 from darap_service.scenes.live import Live
 from darap_service.store.records import Header
 from darap_service.store.scenes import Entry
@@ -38,6 +38,7 @@ def summary(name: str, header: Header) -> Document:
         "quiet_after": quiet_after(header),
         "expected_targets": header.expected_targets,
         "detection_count": header.detection_count,
+        "warnings": header.warnings,
     }
 
 
@@ -56,7 +57,7 @@ def scene(live: Live, *, maps: bool = True) -> Document:
     document, table = resolved(live.scene), live.planner.table
     document["policy"] = {k: v for k, v in document["policy"].items() if v is not None}
     if not maps:
-        for part in ("model", "constraints"):
+        for part in ("model", "constraints", "sensor"):
             section = document[part].items()
             document[part] = {k: "map" if isinstance(v, np.ndarray) else v for k, v in section}
     fit = table and {
@@ -83,6 +84,8 @@ def plan(live: Live, sparse: bool) -> Document | None:
         document["dwells"] = {"cell": cells, "effort": effort[cells]}
     else:
         document["effort"] = effort
+    if (jobs := state.jobs()) is not None:
+        document["jobs"] = jobs
     return document
 
 
@@ -95,6 +98,8 @@ def belief(live: Live) -> Document:
 def _outcome(header: Header, detections: list[Document]) -> Document:
     return {
         "stage": header.stage,
+        "time": header.time,
+        "warnings": header.warnings,
         "missing": header.missing,
         "missing_before": header.missing_before,
         "expected_targets": header.expected_targets,
@@ -110,6 +115,12 @@ def result(live: Live, sparse: bool) -> Document:
     return document
 
 
+def values_in_result(live: Live) -> int:
+    """As many per-cell values as take about as long to encode."""
+    arrays = live.state.arrays
+    return len(arrays["effort"]) + 20 * len(arrays.get("jobs", ()))
+
+
 def tracks(spec: Scene, records: Records) -> list[Document]:
     pairs = zip(describe(spec, records), records["unseen"].tolist(), strict=True)
     return [track | {"unseen": unseen} for track, unseen in pairs]
@@ -121,10 +132,12 @@ def stage_report(spec: Scene, header: Header) -> Document:
     return {
         **_outcome(header, describe(spec, records[:listed])),
         "coasting": tracks(spec, records[listed:]),
-        "time": header.received,
+        "time": header.received if header.time is None else header.time,
+        "received": header.received,
         "quiet_after": quiet_after(header),
         "kappa": None if header.finished else header.kappa,
         "budget": None if header.finished else header.budget,
+        "split": dict(zip(PURPOSES, header.split, strict=False)) or None,
     }
 
 

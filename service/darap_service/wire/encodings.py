@@ -9,6 +9,7 @@ import msgpack
 from darap import InputError
 from darap.files import text
 from darap.files.documents import parse_json, unique_fields
+from darap.plots import too_many
 from darap_service.problems import Problem, over_limit
 from darap_service.store.records import array_bytes
 from darap_service.wire import json_arrays
@@ -20,7 +21,7 @@ _JSON_TYPES = {JSON, "application/merge-patch+json", "application/x-www-form-url
 
 # Bytes that take as long to parse as a hop to a thread.
 HEAVY_JSON, HEAVY_MSGPACK = 2**16, 2**20
-_MOST_OBJECTS, _MOST_FIELDS = 64, 64
+_MOST_OBJECTS, _MOST_FIELDS, _SHORT_ARRAY = 64, 64, 512
 # Values beyond the per-cell arrays: a κ list, say.
 _SPARE_VALUES = 2**16
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?)")
@@ -66,10 +67,11 @@ def _broken(cause: str) -> Problem:
 
 @dataclass(slots=True)
 class Decoder:
-    """For bodies that hold at most `cells` per-cell values in all."""
+    """For bodies that hold at most `cells` per-cell values in all, and perhaps some plots."""
 
     cells: int
     max_nesting: int
+    plots: int = 0
 
     def decode(self, body: bytes, binary: bool) -> Any:
         if not body:
@@ -77,15 +79,25 @@ class Decoder:
         return self._from_msgpack(body) if binary else self._from_json(body)
 
     def _check_counts(self, values: int, arrays: int, objects: int) -> None:
-        most = self.cells + _SPARE_VALUES
-        if values > most or arrays > most // 2 or objects > _MOST_OBJECTS:
+        if self.plots and objects > self.plots + _MOST_OBJECTS:
+            raise too_many(self.plots)
+        # A plot has four fields, of which two are arrays of three numbers.
+        plots = min(objects, self.plots)
+        most = self.cells + _SPARE_VALUES + 11 * plots
+        if values > most or arrays > most // 2 or objects > _MOST_OBJECTS + self.plots:
             detail = "the body holds more values, arrays or objects than a valid one can"
             raise Problem(413, "too-many-values", detail)
 
     def _too_deep(self) -> Problem:
         return over_limit(400, "the body is nested too deeply", "max_nesting", self.max_nesting)
 
-    def _check_nesting(self, data: Any) -> None:
+    def _check_nesting(self, data: Any, containers: int) -> None:
+        plots = data.get("plots") if type(data) is dict else None
+        # Plots lie side by side, so all but one of them add no depth.
+        if type(plots) is list and set(map(type, plots)) == {dict}:
+            containers -= len(plots) - 1
+        if containers <= self.max_nesting:
+            return
         level = [data]
         for _ in range(self.max_nesting + 1):
             inner = [x.values() if type(x) is dict else x for x in level if type(x) in (dict, list)]
@@ -106,8 +118,7 @@ class Decoder:
                 data = parse_json(text.decode(body))
             except InputError as error:
                 raise _broken(str(error)) from None
-        if arrays + objects > self.max_nesting:
-            self._check_nesting(data)
+        self._check_nesting(data, arrays + objects)
         return data
 
     def _from_msgpack(self, body: bytes) -> Any:
@@ -124,6 +135,11 @@ class Decoder:
             return container
 
         def fields(pairs: list[tuple[Any, Any]]) -> Any:
+            nonlocal values, objects
+            found = dict(pairs)
+            if len(found) == len(pairs) and objects < self.plots:  # quickly, for each of many plots
+                values, objects = values + len(found), objects + 1
+                return found
             try:
                 return counted(unique_fields(pairs))
             except InputError as error:
@@ -132,22 +148,23 @@ class Decoder:
         options = {"object_pairs_hook": fields, "list_hook": counted, "max_map_len": _MOST_FIELDS}
         try:
             try:
-                data = msgpack.unpackb(body, max_array_len=_MOST_FIELDS, **options)
+                data = msgpack.unpackb(body, max_array_len=_SHORT_ARRAY, **options)
             except ValueError:
                 # A header can claim a long array that is not there, so walk the body first.
                 walker = msgpack.Unpacker(max_buffer_size=len(body))
                 walker.feed(body)
                 walker.skip()
                 values = arrays = objects = 0
-                data = msgpack.unpackb(body, max_array_len=self.cells + _SPARE_VALUES, **options)
+                data = msgpack.unpackb(
+                    body, max_array_len=self.cells + _SPARE_VALUES + self.plots, **options
+                )
         except msgpack.StackError:
             raise self._too_deep() from None
         except msgpack.ExtraData:
             raise _broken("broken MessagePack: more follows the first value") from None
         except (ValueError, OverflowError, msgpack.UnpackException) as error:
             raise _broken(f"broken MessagePack: {str(error)[:80] or 'an unknown type'}") from None
-        if arrays + objects > self.max_nesting:
-            self._check_nesting(data)
+        self._check_nesting(data, arrays + objects)
         return data
 
 

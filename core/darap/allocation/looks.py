@@ -1,0 +1,130 @@
+"""Plans for any sensor and any belief: an effort for each look, and with beams a timeline of jobs.
+
+A look is whatever takes an effort of its own: a beam, or else a cell.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from darap.allocation.constraints import Limits
+from darap.allocation.information import information_table
+from darap.allocation.water import GOLDEN, Decision, Schedule
+from darap.arrays import Arrays, Floats, Mask, Records
+from darap.errors import InputError
+from darap.kernels.allocation import URGENCY, allocate_bounded
+from darap.kernels.jit import load
+from darap.kernels.looks.choice import TERMS, choose_efforts
+from darap.kernels.looks.jobs import JOB, list_jobs
+from darap.kernels.looks.water import as_single_cells
+from darap.kernels.looks.worth import RUNGS, UNSEEN, add_worth
+from darap.observation import Returns
+from darap.sensing.coverage import Coverage
+from darap.sensing.hits import FAINT
+from darap.spec import Scene
+from darap.state import PURPOSES, State, require
+
+_NEWTON_STEPS, _CLOSE = 30, 1e-4
+
+
+class LookPolicy:
+    def __init__(
+        self,
+        scene: Scene,
+        coverage: Coverage,
+        schedule: Schedule,
+        stakes: Callable[[Any, Mask | None], Records],
+    ) -> None:
+        load(allocate_bounded, add_worth, choose_efforts, as_single_cells, list_jobs)
+        self._scene, self._schedule, self._stakes = scene, schedule, stakes
+        self._limits, self._looks = Limits(scene, coverage), scene.looks
+        self._usual_snr, self._usual_budget = coverage.usual_snr(), scene.stage_budget
+        self._pointing = coverage.pointing() if coverage.beams else None
+        measurement = scene.model.measurement
+        self._power = measurement == "power"
+        self._faint = FAINT[measurement] * (scene.filter == "tracks")
+
+    def plan(self, belief: Any, returns: Returns, before: State | None) -> Decision:
+        stage, budget, observable = belief.stage + 1, returns.next_budget, returns.next_observable
+        limits, arrays = self._limits, self._waited(returns, before)
+        bounds = limits.bounds(budget, observable, arrays.get("waited"))
+        stakes = self._stakes(belief, observable)
+        table = information_table(self._power, returns.noted.get("threshold") or self._faint)
+        if self._scene.policy.kind == "information":
+            kappa, effort = 0.0, self._most_informative(table, stakes, bounds, budget, stage)
+        else:
+            kappa = self._schedule.kappa(stage, budget)
+            effort = self._water_filled(stakes, bounds, budget, kappa, stage)
+        spent = float(effort.sum(dtype=np.float64)) + limits.overhead * np.count_nonzero(effort)
+        unspent = budget - spent if budget - spent > 1e-6 * budget else 0.0
+        fields: dict[str, Any] = {"kappa": kappa, "unspent": unspent, "level": 0.0}
+        arrays["effort"] = effort
+        if self._pointing is not None:
+            # A smaller budget takes a part of the stage, and a larger one must fit as well.
+            pace = self._scene.sensor.stage_seconds / max(spent * (1 + 1e-9), self._usual_budget)
+            jobs, tracks = list_jobs(table, stakes, effort, UNSEEN, limits.overhead, pace)
+            arrays |= {"jobs": jobs, "job_tracks": tracks, "pointing": self._pointing[jobs["beam"]]}
+            fields["split"] = np.bincount(jobs["purpose"], jobs["effort"], len(PURPOSES)).tolist()
+            if observable is not None:
+                arrays["obscured"] = np.packbits(~observable)
+        return fields, arrays
+
+    def _waited(self, returns: Returns, before: State | None) -> Arrays:
+        if self._scene.sensor.max_revisit is None:
+            return {}
+        if before is None:
+            return {"waited": np.zeros(self._looks, np.int32)}
+        waited = before.arrays.get("waited", 0) + np.full(self._looks, returns.stage - before.stage)
+        waited[returns.spent > 0] *= returns.noted["missing"]
+        return {"waited": np.minimum(waited, 2**30).astype(np.int32)}
+
+    def _most_informative(
+        self, table: Floats, stakes: Records, bounds: Floats, budget: float, stage: int
+    ) -> Floats:
+        limits, effort = self._limits, np.zeros(self._looks, np.float32)
+        if budget <= limits.overhead:
+            return effort
+        highest = min(budget, max(64 * budget / self._looks, 2048 / self._usual_snr))
+        lowest, worth = highest / 2 ** ((RUNGS - 1) / 2), np.zeros((self._looks, RUNGS), np.float32)
+        add_worth(table, stakes, lowest, UNSEEN, worth)
+        terms = np.array(
+            [(budget, limits.overhead, limits.quantum, lowest, stage * GOLDEN % 1)], TERMS
+        )
+        choose_efforts(worth, bounds, terms, effort)
+        return limits.settle(effort, bounds, budget, stage)
+
+    def _water_filled(
+        self, stakes: Records, bounds: Floats, budget: float, kappa: float, stage: int
+    ) -> Floats:
+        """With an overhead, what is poured is each look's cost."""
+        limits, overhead = self._limits, np.float32(self._limits.overhead)
+        costs = bounds.copy()
+        costs[:URGENCY] += overhead * (bounds[:URGENCY] > 0)
+        prospects = np.ones((2, self._looks), np.float32)
+        poured, level = np.full(self._looks, budget / self._looks, np.float32), 1.0
+        for _ in range(_NEWTON_STEPS * (kappa < 1)):
+            as_single_cells(stakes, poured, prospects)
+            before, poured = poured, np.empty_like(poured)
+            level = allocate_bounded(prospects, costs, budget, 0.0, level, 0.0, 0.0, poured)
+            if np.abs(poured - before).sum() <= _CLOSE * budget:
+                break
+        if not overhead:
+            usable, turn = limits.in_quanta(budget), stage * GOLDEN % 1
+            allocate_bounded(prospects, bounds, usable, kappa, level, limits.quantum, turn, poured)
+            return poured
+        allocate_bounded(prospects, costs, budget, kappa, level, 0.0, 0.0, poured)
+        effort = limits.after_overheads(poured, bounds, budget, stage)
+        return limits.settle(effort, bounds, budget, stage)
+
+    def check(self, state: State) -> None:
+        if "waited" in state.arrays:
+            require(state, "waited", np.int32, self._looks)
+        if "obscured" in state.arrays:
+            require(state, "obscured", np.uint8, -(-self._scene.grid.cells // 8))
+        if "jobs" in state.arrays:
+            jobs = require(state, "jobs", JOB, -1)
+            require(state, "pointing", np.float64, len(jobs), -1)
+            require(state, "job_tracks", np.int64, -1)
+            if (jobs["tracks"] < 0).any() or not set(jobs["purpose"]) <= set(range(len(PURPOSES))):
+                raise InputError("its jobs are not a plan's")

@@ -1,0 +1,178 @@
+"""The belief that knows velocity: tracks, and a coarse grid of the targets that no track holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from darap.arrays import Arrays, Floats, Mask, Records
+from darap.beliefs.ladder import CLASS_SHARES, amplitude_ladder, moved_levels
+from darap.beliefs.rules import length_unit, track_rules
+from darap.errors import InputError
+from darap.kernels.jit import load
+from darap.kernels.layout import MEAN, MOST_PROBABILITY, PROBABILITY, VARIANCE
+from darap.kernels.tracking import records as at
+from darap.kernels.tracking.paint import paint_tracks
+from darap.kernels.tracking.predict import predict_tracks
+from darap.kernels.tracking.records import Mixture
+from darap.kernels.tracking.report import report_tracks
+from darap.kernels.tracking.stakes import stakes_of
+from darap.kernels.tracking.update import update_tracks
+from darap.sensing.coverage import Coverage
+from darap.sensing.evidence import Looked
+from darap.spec import Scene
+from darap.state import Report, State, require
+
+
+@dataclass(slots=True)
+class TrackBelief:
+    stage: int
+    mixture: tuple[Any, ...]
+    """The arrays of a `Mixture`. Numba takes a plain tuple ten times as fast."""
+    unseen: Floats
+    typical: Any
+    """The amplitude from which the levels count, as an array of one."""
+    noise: Floats | None = None
+    """The last frame's, if it was not the scene's."""
+
+    def arrays(self) -> Arrays:
+        named = dict(zip(Mixture._fields, self.mixture, strict=True))
+        return named | {"unseen": self.unseen, "typical": self.typical}
+
+
+class TrackFilter:
+    """A Poisson multi-Bernoulli filter. `docs/method.md` explains it."""
+
+    def __init__(self, scene: Scene, coverage: Coverage) -> None:
+        load(predict_tracks, update_tracks, report_tracks, stakes_of, paint_tracks)
+        self._scene, self._coverage, grid = scene, coverage, scene.grid
+        self._rules, self._ladder = track_rules(scene, coverage), amplitude_ladder(scene.model)
+        self._log_power = np.log(self._ladder[at.POWER : at.POWER + 1])
+        self._patches = coverage.usual_view.patches
+        self._typical = np.array([scene.model.typical_amplitude])
+        self._axes, self._unit = len(grid.shape), length_unit(scene)
+        # From the kernels' order of axes to the scene's; for a polar velocity, to east, north, up.
+        own = np.argsort(coverage.order).tolist()
+        moving = grid.velocity_order()
+        rest = list(range(self._axes, 3))
+        self._columns, self._velocity = own + rest, [own[axis] for axis in moving] + rest
+
+    def start(self) -> tuple[TrackBelief, Report]:
+        prior, size = self._scene.model.prior, 2 * self._axes
+        if np.ndim(prior):
+            expected = self._coverage.by_patch(self._coverage.as_rows(prior)).ravel()
+        else:
+            expected = prior * self._scene.grid.cells * self._patches["area"]
+        unseen = np.multiply.outer(np.maximum(expected, 1e-20), CLASS_SHARES).astype(np.float32)
+        none = Mixture(
+            np.empty(0, at.TARGET),
+            np.empty((0, at.LEVELS), np.float32),
+            np.empty((0, self._rules["modes"][0])),
+            np.empty((0, size)),
+            np.empty((0, size, size), np.float32),
+        )
+        belief = TrackBelief(0, tuple(none), unseen, self._typical)
+        return belief, (np.empty(0, at.SIGHTING), 1, 0, float(expected.sum()))
+
+    def predict(self, state: State, looked: Looked) -> TrackBelief:
+        return self._after(self._belief(state), looked.seconds)
+
+    def update(self, predicted: TrackBelief, looked: Looked) -> TrackBelief:
+        seen = tuple(looked.view), tuple(looked.frame)
+        after = update_tracks(self._rules, self._ladder, *seen, predicted.mixture, predicted.unseen)
+        return TrackBelief(looked.stage, *after, self._typical, looked.noise)
+
+    def report(self, belief: TrackBelief, looked: Looked, before: State) -> Report:
+        """It also numbers the belief's new tracks."""
+        mixture, stages = Mixture(*belief.mixture), belief.stage - before.stage
+        tracks, number = report_tracks(
+            self._rules, self._ladder, belief.mixture, mixture.targets, stages, before.next_track
+        )
+        tracks = tracks[np.argsort(-tracks["probability"], kind="stable")]
+        if self._columns != [0, 1, 2]:
+            for name in ("position", "position_std"):
+                tracks[name] = tracks[name][:, self._columns]
+        tracks["velocity"] = tracks["velocity"][:, self._velocity] * self._unit
+        count = np.count_nonzero(tracks["probability"] > self._scene.tracking.threshold)
+        return tracks, number, int(count), float(mixture.weights.sum() + belief.unseen.sum())
+
+    def stakes(self, belief: TrackBelief, observable: Mask | None) -> Records:
+        """Of the coming stage, if it is as long as usual."""
+        view = self._coverage.usual_view
+        if observable is not None or belief.noise is not None:
+            view = self._coverage.view(None if observable is None else ~observable, belief.noise)
+        if belief.stage:
+            belief = self._after(belief, self._scene.sensor.stage_seconds)
+        return stakes_of(self._rules, self._log_power, tuple(view), belief.mixture, belief.unseen)
+
+    def mark(self, state: State, track: int, important: bool) -> tuple[Records, Arrays]:
+        """The state's tracks and arrays, with this track's importance set."""
+        tracks, targets = state.tracks.copy(), state.arrays["targets"].copy()
+        tracks["important"][tracks["track"] == track] = important
+        targets["important"][targets["number"] == track] = important
+        return tracks, state.arrays | {"targets": targets}
+
+    def unseen(self, state: State) -> Floats:
+        """By cell, the expected number of targets that no track holds."""
+        along = self._coverage.usual_view.along
+        by_block = state.arrays["unseen"].sum(axis=1).reshape(-1, self._coverage.blocks)
+        unseen: Floats = self._coverage.as_cells(by_block[:, along["block"]] * along["share"])
+        return unseen
+
+    def render(self, state: State) -> Floats:
+        levels, belief = self._ladder[at.AMPLITUDE].astype(float), self._belief(state)
+        powers = np.array([levels**0, levels, levels**2]) / self._typical ** [[0], [1], [2]]
+        model, signed = self._scene.model, np.sign(levels[0])
+        usual = [1, signed * abs(model.amplitude_mean) / self._typical[0], 1]
+        maps = np.multiply.outer(
+            np.array(usual, np.float32), self.unseen(state) + np.float32(1e-30)
+        )
+        moments = Mixture(*belief.mixture).amplitudes @ powers.T
+        paint_tracks(self._rules, belief.mixture, moments, maps)
+        maps[MEAN:] /= maps[PROBABILITY]
+        maps[VARIANCE] = np.maximum(maps[VARIANCE] - maps[MEAN] ** 2, 1e-6) * self._typical[0] ** 2
+        maps[MEAN] *= self._typical[0]
+        np.minimum(maps[PROBABILITY], MOST_PROBABILITY, out=maps[PROBABILITY])
+        rendered: Floats = maps
+        return rendered
+
+    def check(self, state: State) -> None:
+        counts, size = require(state, "targets", at.TARGET, -1)["hypotheses"], 2 * self._axes
+        weights = require(state, "weights", np.float64, int(counts.sum()), -1)
+        numbers = [
+            weights,
+            require(state, "amplitudes", np.float32, len(counts), at.LEVELS),
+            require(state, "means", np.float64, weights.size, size),
+            require(state, "covariances", np.float32, weights.size, size, size),
+            require(state, "unseen", np.float32, len(self._patches), at.CLASSES),
+            require(state, "typical", np.float64, 1),
+        ]
+        if (
+            state.tracks.dtype != at.SIGHTING
+            or not 1 <= weights.shape[1] <= at.MOST_MODES
+            or ((counts < 1) | (counts > at.MOST_HYPOTHESES)).any()
+            or not all(np.isfinite(array).all() for array in numbers)
+            or (weights < 0).any()
+            or not numbers[-1][0] > 0
+        ):
+            raise InputError("its tracks cannot be this filter's")
+
+    def _belief(self, state: State) -> TrackBelief:
+        arrays = state.arrays
+        if "unseen" not in arrays or (len(arrays["unseen"]), arrays["means"].shape[1]) != (
+            len(self._patches),
+            2 * self._axes,
+        ):
+            raise InputError("belongs to a scene with another grid or filter", "state")
+        if (was := arrays["typical"][0]) != self._typical[0]:  # the scene has been changed
+            arrays = arrays | {
+                "amplitudes": moved_levels(arrays["amplitudes"], was, self._typical[0])
+            }
+        mixture = tuple(arrays[name] for name in Mixture._fields)
+        return TrackBelief(state.stage, mixture, arrays["unseen"], self._typical)
+
+    def _after(self, belief: TrackBelief, seconds: float) -> TrackBelief:
+        later = predict_tracks(
+            self._rules, self._ladder, self._patches, belief.mixture, belief.unseen, seconds
+        )
+        return TrackBelief(belief.stage, *later, self._typical)

@@ -1,0 +1,159 @@
+"""The records and bundles of arrays that these kernels share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from darap.arrays import Doubles, Floats, Records
+from darap.kernels.jit import reads
+from darap.kernels.lanes import WIDTH
+
+Record = Any
+
+LEVELS = WIDTH
+"""Of amplitude. Each is a lane, which makes a likelihood ten times as quick as a loop over them."""
+CLASSES = 3
+"""Of unseen targets: the weak, the usual and the strong."""
+MOST_MODES, MOST_HYPOTHESES = 3, 8
+# Rows of the ladder: a level's power against a typical target's, its amplitude, its share of new
+# targets, and its share of each class.
+POWER, AMPLITUDE, PRIOR, CLASS = range(4)
+# Rows of the maps, which have no columns where all cells are alike.
+GAIN, NOISE, PRIORITY = range(3)
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+RULES = _record(
+    axes="i8",
+    shape=("i8", 3),
+    strides=("i8", 3),  # in the scene's own numbering of cells
+    period=("f8", 3),  # cells in a whole turn; 0 along a line
+    wrap=("i8", 3),
+    blind=("i8", 3),  # the side, -1 or 1, beyond which a target passes over the site; else 0
+    origin=("f8", 3),
+    step=("f8", 3),
+    # Which axis is which on a polar grid; else -1.
+    range="i8",
+    azimuth="i8",
+    elevation="i8",
+    beams="i8",
+    blocks="i8",
+    power="i8",
+    stage_seconds="f8",
+    speed="f8",
+    # Rates are for a second.
+    death="f8",
+    birth="f8",
+    blur="f8",  # the variance of an unseen target's move
+    drift="f8",  # the variance of an amplitude's, in levels
+    jump="f8",  # to an amplitude that is drawn anew
+    modes="i8",
+    switch="f8",  # to a mode that is drawn anew
+    mode_share=("f8", MOST_MODES),
+    mode_noise=("f8", MOST_MODES),  # the variance of the velocity's change
+    class_share=("f8", CLASSES),
+    most_tracks="i8",
+    most_rows="i8",
+    start="f8",  # the chance of a target at which a track starts
+    stands_out="f8",  # a track lasts while it is this many times as dense as the unseen
+    split="f8",  # the weight times squared distance that earns a hypothesis of its own
+    threshold="f8",
+    confirm_after="i8",
+    drop_after="i8",
+    coast="i8",
+)
+
+# Stored as they are: a change to TARGET or SIGHTING is a change of the stored format.
+TARGET = _record(
+    number="<i8",  # 0 unless it is a reported track
+    hypotheses="<i4",
+    hits="<i4",
+    misses="<i4",
+    unseen="<i4",
+    confirmed="<i4",
+    important="<i4",
+    lit="<i4",  # by the last frame
+    sighted="<i4",
+)
+SIGHTING = _record(
+    track="<i8",
+    position=("<f8", 3),  # in cells
+    position_std=("<f4", 3),
+    velocity=("<f4", 3),
+    cell="<i4",
+    probability="<f4",
+    amplitude="<f4",
+    variance="<f4",
+    hits="<i4",
+    unseen="<i4",
+    confirmed="<i4",
+    important="<i4",
+)
+
+ALONG = _record(block="i4", share="f4", gain="f4")  # `share` is of its block's area
+PATCH = _record(area="f4", cells="f4", seen="f4", gain="f4", noise="f4", priority="f4")
+# A return above the threshold. Hits are in order of cell.
+HIT = _record(
+    cell="i8",
+    place=("f8", 3),
+    variance=("f8", 3),  # -1: anywhere in the cell
+    value="f8",  # against the noise; NaN if the sensor does not say
+    clutter="f8",  # how many times likelier than from noise alone it is without a target
+)
+# A Gaussian as the grid sees it, in cells.
+FOOTPRINT = _record(place=("f8", 3), sigma=("f8", 3), jacobian=("f8", (3, 3)))
+# What of a Gaussian lies in one look, or made one hit. Bounds count from its mean, in cells.
+PART = _record(
+    component="i4",
+    hit="i4",  # or -1
+    look="i4",  # -1 over the site
+    cell="i4",
+    weight="f8",
+    place=("f4", 3),
+    low=("f4", 3),
+    high=("f4", 3),
+    cluster="i4",
+    distance="f4",
+)
+# A track and a hit that it may have made. The names are those of `associate`.
+PAIR = _record(track="i4", hit="i4", a="f8", w="f8", base="f8", k="f8", m="f8")
+
+
+class Mixture(NamedTuple):
+    """All tracks. Each has some hypotheses, and each hypothesis a Gaussian for every mode."""
+
+    targets: Records
+    amplitudes: Floats
+    """By track and level."""
+    weights: Doubles
+    """By hypothesis and mode. A track's sum to the chance that it exists."""
+    means: Doubles
+    """By Gaussian: the position, then the velocity."""
+    covariances: Floats
+
+
+class View(NamedTuple):
+    """How well the sensor sees each place. Gains give a typical target's SNR at the effort 1."""
+
+    along: Records
+    row_gain: Floats
+    patches: Records
+    maps: Floats
+
+
+class Frame(NamedTuple):
+    effort: Floats
+    hits: Records
+    threshold: float
+    """Against the mean noise, if it is the sensor's own; else minus that against each cell's."""
+
+
+MIXTURE = types.Tuple(
+    (reads(TARGET), reads(dimensions=2), *[reads(np.float64, 2)] * 2, reads(dimensions=3))
+)
+VIEW = types.Tuple((reads(ALONG), reads(), reads(PATCH), reads(dimensions=2)))
+FRAME = types.Tuple((reads(), reads(HIT), types.float64))

@@ -1,0 +1,53 @@
+"""How well reported tracks follow moving targets."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from darap.arrays import Doubles, Integers
+from darap.lab.flights import Picture, Space
+from darap.lab.track_scores import gospa
+from darap.spec import Scene
+
+
+class FlightScore:
+    """One run's. A target is held if a track is within 3 cells of it, one to one.
+
+    Its sums are over the stages from `first` on: `stages`, `targets`, `held`, `false`, `gospa`,
+    `changes` of a held target's number, and the `wait` in stages until each of the `found` had a
+    track.
+    """
+
+    def __init__(self, scene: Scene, first: int = 1) -> None:
+        self._space, self._first, self._stage = Space(scene), first, 0
+        self._origin, self._step = np.array([(a.origin, a.step) for a in scene.grid.every_axis]).T
+        self._number: dict[int, int] = {}
+        self._arrived: dict[int, int] = {}
+        self.sums: Counter[str] = Counter()
+
+    def places(self, positions: Any) -> Doubles:
+        """In cells, from positions in the axes' units."""
+        places: Doubles = (np.reshape(positions, (-1, len(self._step))) - self._origin) / self._step
+        return places
+
+    def add(self, truth: Picture, place: Doubles, number: Integers) -> list[tuple[int, int]]:
+        """Score the next stage's tracks, placed in cells. Returns the (target, track) pairs."""
+        self._stage += 1
+        apart = np.linalg.norm(self._space.gaps(truth.place[:, None], place[None]), axis=2)
+        score, pairs = gospa(apart)
+        sums: dict[str, Any] = {"stages": 1, "targets": len(truth.cell), "gospa": score}
+        sums |= {"held": len(pairs), "false": len(place) - len(pairs)}
+        sums |= dict.fromkeys(("changes", "found", "wait"), 0)
+        for identity in truth.identity.tolist():
+            self._arrived.setdefault(identity, self._stage)
+        for target, track in pairs:
+            identity = int(truth.identity[target])
+            if identity not in self._number and self._arrived[identity] >= self._first:
+                sums["found"] += 1
+                sums["wait"] += self._stage - self._arrived[identity]
+            sums["changes"] += self._number.get(identity, number[track]) != number[track]
+            self._number[identity] = int(number[track])
+        if self._stage >= self._first:
+            self.sums.update(sums)
+        return pairs

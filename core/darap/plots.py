@@ -1,0 +1,115 @@
+"""Plots: the returns that passed a sensor's own threshold, as they arrive and as records."""
+
+from typing import Any
+
+import numpy as np
+
+from darap.arrays import Doubles, Records
+from darap.errors import InputError
+from darap.spec.fields import FLOAT32_MAX
+
+# NaN stands for whatever a plot leaves out.
+PLOT = np.dtype([("cell", "f8"), ("power", "f8"), ("position", "f8", 3), ("position_std", "f8", 3)])
+MOST_PLOTS = 2**22
+
+_NUMBER = {"type": "number"}
+_VECTOR = {"type": "array", "items": _NUMBER, "minItems": 1, "maxItems": 3}
+_FIELDS = {
+    "cell": {"type": "integer"},
+    "power": _NUMBER | {"minimum": 0},
+    "position": _VECTOR,
+    "position_std": _VECTOR,
+}
+SCHEMA = {
+    "type": "array",
+    "items": {"type": "object", "properties": _FIELDS, "additionalProperties": False},
+}
+
+
+def most_plots(cells: int) -> int:
+    """A jammer can fill every cell, and a sensor may report a cell twice."""
+    return min(max(2 * cells, 4096), MOST_PLOTS)
+
+
+def too_many(most: int) -> InputError:
+    return InputError(f"are more than the limit of {most}", "plots")
+
+
+def read_plots(value: Any, path: str) -> Records:
+    if not isinstance(value, list | tuple) or set(map(type, value)) - {dict}:
+        raise InputError("must be a list of objects, each with a cell or a position", path)
+    if len(value) > MOST_PLOTS:
+        raise too_many(MOST_PLOTS)
+    names = set().union(*value)
+    for name in names - _FIELDS.keys():
+        index = next(index for index, plot in enumerate(value) if name in plot)
+        raise InputError("unknown field", f"{path}.{index}.{str(name)[:64]}")
+    plots = np.full(8 * len(value), np.nan).view(PLOT)
+    for name in sorted(names):
+        column, field = [plot.get(name) for plot in value], f"{path}.{{}}.{name}"
+        plots[name] = _vectors(column, field) if PLOT[name].shape else _numbers(column, field)
+    _check(plots, names, path)
+    return plots
+
+
+def _numbers(column: list[Any], field: str, each: int = 1) -> Doubles:
+    """`field` has a place for the plot's index, and a plot has `each` of these numbers."""
+    kinds, absent = set(map(type, column)), type(None)
+    for kind in kinds - {int, float, absent}:
+        if not issubclass(kind, np.integer | np.floating):
+            index = next(index for index, item in enumerate(column) if type(item) is kind)
+            raise InputError("is not a number", field.format(index // each))
+    try:
+        numbers = np.array(column, np.float64)
+    except OverflowError:
+        numbers = np.array([item and min(abs(item), 1e300) for item in column], np.float64)
+    usable = np.abs(numbers) <= FLOAT32_MAX
+    if absent in kinds:
+        usable |= [item is None for item in column]
+    if not usable.all():
+        raise InputError(
+            "must be finite, and within float32", field.format(usable.argmin() // each)
+        )
+    return numbers
+
+
+def _vectors(column: list[Any], field: str) -> Doubles:
+    flat: list[Any] = []
+    for index, item in enumerate(column):
+        numbers = [] if item is None else item.tolist() if isinstance(item, np.ndarray) else item
+        listed = isinstance(numbers, list | tuple) and len(numbers) <= 3
+        if not listed or None in numbers or (item is not None and not numbers):
+            raise InputError("must hold a number for each axis", field.format(index))
+        flat += [*numbers, None, None, None][:3]
+    return _numbers(flat, field, 3).reshape(-1, 3)
+
+
+def _check(plots: Records, names: set[str], path: str) -> None:
+    cell, placed = plots["cell"], plots["position"][:, 0] == plots["position"][:, 0]
+    faults = [
+        (np.isnan(cell) > placed, "", "needs a cell or a position"),
+        (cell % 1 > 0, ".cell", "must be a whole number"),
+        (plots["power"] < 0, ".power", "is negative, which no power is"),
+    ]
+    if "position_std" in names:
+        std = plots["position_std"]
+        unlike = (np.isnan(std) != np.isnan(plots["position"])).any(axis=1) > np.isnan(std[:, 0])
+        faults += [
+            (unlike, ".position_std", "needs a position of the same length"),
+            ((std < 0).any(axis=1), ".position_std", "is negative"),
+        ]
+    for faulty, name, cause in faults:
+        if faulty.any():
+            raise InputError(cause, f"{path}.{faulty.argmax()}{name}")
+
+
+def write_plots(plots: Records) -> list[dict[str, Any]]:
+    """What `read_plots` takes back."""
+    written: list[dict[str, Any]] = [{} for _ in plots]
+    for name in _FIELDS:
+        stated = np.flatnonzero(~np.isnan(plots[name].reshape(len(plots) or 1, -1)[:, :1]))
+        for index, value in zip(stated.tolist(), plots[name][stated].tolist(), strict=True):
+            if isinstance(value, list):
+                value = [number for number in value if number == number]
+            written[index][name] = int(value) if name == "cell" and abs(value) < 2**53 else value
+    return written
