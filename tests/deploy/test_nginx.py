@@ -110,6 +110,7 @@ def test_a_sub_path_opens_no_route_to_a_caller_without_a_token(url, rooted):
     assert rooted.http.get("/site/radar").headers["Location"] == "/site/radar/"
 
 
+@pytest.mark.long
 def test_the_console_and_the_api_page_work_behind_a_sub_path(url, name):
     path = os.environ.get("DARAP_TEST_BROWSER") or program("chromium", "chromium-browser")
     with Client(url, SECRET) as client, sync_playwright() as playwright:

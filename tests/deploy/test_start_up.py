@@ -74,12 +74,14 @@ def test_a_change_in_anything_that_a_kernel_imports_compiles_it_again(starts):
     assert said == ["10 compiled", "10 read", "15 compiled", "15 read"]
 
 
+@pytest.mark.long
 def test_an_empty_or_torn_cache_file_is_compiled_again_and_mended(starts):
     tear = "(f,) = Path().rglob('*.nbc'); b = f.read_bytes(); f.write_bytes({})"
     tears = "b''", "b[:len(b) // 2]", "b[:1000] + bytes(512) + b[1512:]"
     assert starts("", *map(tear.format, tears), "") == ["10 compiled"] * 4 + ["10 read"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("variables", [{}, {"NUMBA_CACHE_DIR": "cache"}], ids=["beside", "named"])
 def test_a_cache_on_a_read_only_file_system_is_used(starts, variables):
     private = [program("unshare"), "--map-root-user", "--mount"]

@@ -77,6 +77,7 @@ def test_a_replica_that_only_reads_leaves_an_old_primary_too(failed_over, name):
     until(lambda: service.http.get(f"/v1/scenes/{name}").status_code == 404, 10)
 
 
+@pytest.mark.long
 def test_two_silent_sentinels_of_five_stop_nothing_and_the_rest_take_a_user(name):
     user = "user asker on >hunter2 +sentinel|masters", "user default on >theirs ~* &* +@all"
     with ExitStack() as stack:
@@ -126,6 +127,7 @@ def test_a_sentinel_that_missed_a_failover_is_outvoted_by_a_later_one():
         assert asked(url, "GET", "darap:which") == b"new"
 
 
+@pytest.mark.long
 def test_a_cluster_is_found_past_silent_addresses():
     with cluster(primaries=1) as (nodes, _), ExitStack() as stack:
         silent = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(2)]

@@ -125,6 +125,7 @@ def test_a_damaged_snapshot_or_manifest_can_be_set_aside(folder, log, pattern):
         assert client.keys() == []
 
 
+@pytest.mark.long
 def test_a_service_starts_after_a_power_cut_and_its_sensors_catch_up(name):
     with Service() as service:
         loops = [Loop(service.client, scene([n], id=f"{name}-{n}")).run(3) for n in (40_000, 100)]

@@ -86,6 +86,7 @@ def test_a_denied_command_leaves_no_half_of_a_commit(rig, name, command, cells):
     loop.run(2).assert_matches_twin()
 
 
+@pytest.mark.long
 def test_the_documented_user_serves_a_cluster_while_a_slot_moves(name):
     more = re.search(r"`(\+cluster[^`]+)` in a cluster", MANUAL)[1].split()
     with cluster(primaries=2) as (nodes, url):
