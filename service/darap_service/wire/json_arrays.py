@@ -20,8 +20,8 @@ from darap_service.problems import Problem
 
 _PIECE_BYTES, _PIECE_CELLS = 2**16, 2**13
 _PER_CELL = re.compile(
-    rb'"(measurements|effort|observable|prior|noise_variance|m(?:in|ax)_effort|priority)"\s*:\s*'
-    rb"((?:\[\s*){1,3})"
+    rb'"(measurements|effort|observable|prior|noise_variance|m(?:in|ax)_effort|priority|gain)"'
+    rb"\s*:\s*((?:\[\s*){1,3})"
 )
 
 
@@ -47,15 +47,21 @@ def _before(body: bytes, mark: bytes, start: int, end: int) -> int:
     return end if found < 0 else found
 
 
-def _fields(data: Any, levels: int = 3) -> int:
-    if type(data) is not dict or not levels:
-        return 0
-    return len(data) + sum(_fields(value, levels - 1) for value in data.values())
+def _colons(data: Any, in_text: bool, levels: int = 4) -> int:
+    """At least so many stood in its JSON. Those in text count only where none was an escape."""
+    if type(data) is str:
+        return data.count(":") if in_text else 0
+    if type(data) is dict and levels:
+        return len(data) + sum(_colons(value, in_text, levels - 1) for value in data.values())
+    if type(data) is list and data and type(data[0]) is dict:
+        return sum(len(item) for item in data if type(item) is dict)
+    return 0
 
 
 def _plain(body: bytes) -> Any:
     data = orjson.loads(body)
-    if body.count(b":") > _fields(data):  # orjson keeps the last of a field that is given twice
+    # orjson keeps the last of a field that is given twice, which leaves a colon unaccounted for.
+    if body.count(b":") > _colons(data, in_text=b"\\" not in body):
         try:
             parse_json(body.decode())
         except InputError as error:
