@@ -15,7 +15,7 @@ from tests.loops import Loop, scene
 from tests.servers import until
 from tests.service.test_stored_formats import FORMAT_1
 
-HISTORY = 100
+HISTORY = 40  # events; few enough to fit the claim of the scene with the most tracks
 _OUTAGES = Outages(20, 2)
 
 
