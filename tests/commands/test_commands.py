@@ -27,9 +27,10 @@ def test_the_demo_shows_progress_until_it_is_stopped_and_leaves_no_process(numbe
     command = [*as_background_job, *DARAP, "demo", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment()) as demo:
         try:
-            assert re.match(
-                r"Console: http://127\.0\.0\.1:\d+/#/scenes/demo", demo.stdout.readline()
-            )
+            for scene_id in ("demo-radar", "demo"):
+                address = rf"Console: http://127\.0\.0\.1:\d+/#/scenes/{scene_id}$"
+                assert re.match(address, demo.stdout.readline())
+            assert "held" in demo.stdout.readline()
             assert "wrong cells" in demo.stdout.readline()
             family = psutil.Process(demo.pid).children(recursive=True)
         finally:

@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from darap.arrays import Doubles, Integers, Records
+from darap.allocation.world import World
+from darap.arrays import Doubles, Integers, Mask, Records
 from darap.sensing.coverage import Coverage
 from darap.sensing.hits import joins_up, period_of
 from darap.spec import Scene
@@ -25,6 +26,18 @@ class Picture:
 class Moving(Protocol):
     def advance(self) -> Picture:
         """The picture of the next stage, starting with stage 1."""
+
+
+class Walks:
+    """The targets of a scene without `motion`, which step from cell to cell at random."""
+
+    def __init__(self, scene: Scene, random: np.random.Generator) -> None:
+        self._world, self._shape = World(scene, random), scene.grid.shape
+
+    def advance(self) -> Picture:
+        truth = self._world.advance()
+        place = np.column_stack(np.unravel_index(truth.cell, self._shape)).astype(np.float64)
+        return Picture(place, truth.cell, truth.amplitude, truth.identity)
 
 
 class Space:
@@ -78,13 +91,18 @@ class Space:
         short: Doubles = gap - period * np.floor(gap / np.where(period, period, np.inf) + 0.5)
         return short
 
+    def cells(self, place: Doubles) -> tuple[Integers, Mask]:
+        """The nearest cell to each place, and whether the place is on the grid."""
+        index = np.floor(place + 0.5).astype(np.int64)
+        inside = (self.wrap | ((index >= 0) & (index < self.shape))).all(axis=1)
+        modes: Any = ["wrap" if wraps else "clip" for wraps in self.wrap]
+        return np.asarray(np.ravel_multi_index(tuple(index.T), tuple(self.shape), modes)), inside
+
     def picture(self, points: Doubles, amplitude: Doubles, identity: Integers) -> Picture:
         """Of those that are on the grid."""
         place = self.places(points)
-        index = np.floor(place + 0.5).astype(np.int64)
-        inside = (self.wrap | ((index >= 0) & (index < self.shape))).all(axis=1)
-        cell = np.ravel_multi_index(tuple(index[inside].T), tuple(self.shape), "wrap")
-        return Picture(place[inside], np.asarray(cell), amplitude[inside], identity[inside])
+        cell, inside = self.cells(place)
+        return Picture(place[inside], cell[inside], amplitude[inside], identity[inside])
 
 
 @dataclass(frozen=True)
@@ -113,9 +131,8 @@ class Flights:
         assert scene.model.motion is not None
         self._scene, self._random, self._space = scene, random, Space(scene)
         self._step = scene.model.motion.speed * scene.sensor.stage_seconds
-        stages = (
-            scene.sensor.stage_seconds / scene.step_seconds
-        )  # turns are no quicker for short ones
+        # Turns are no quicker for short stages.
+        stages = scene.sensor.stage_seconds / scene.step_seconds
         self._turns = Manoeuvres(*(value * stages for value in vars(manoeuvres).values()))
         self._area = Coverage(scene).area.cumsum()
         space, axes = self._space, len(scene.grid.shape)

@@ -10,27 +10,27 @@ from darap.arrays import Doubles, Integers, Mask
 from darap.errors import InputError
 from darap.files.tracks.motion import METRES_PER_DEGREE
 from darap.files.traffic import Reports
+from darap.lab.courses import Courses
 from darap.spec import Scene
 
-# A vessel is followed across a silence this long. Moored ships report every few minutes.
-_SILENT_STAGES = 60
-_MOST_STAGES = 200_000
+_CELLS = 128
 _DRIFT = 0.02
 _MOST_REACH = 3
+_LONGEST_STAGE = 1e7
 
 
 @dataclass(frozen=True)
 class Layout:
     """Where the grid lies. What is None is chosen from the reports."""
 
-    cells: int = 128
+    cells: int | None = None
     cell_size: float | None = None
     centre: tuple[float, float] | None = None
     """(latitude, longitude), or (y, x)."""
     stage_seconds: float | None = None
 
 
-def _round(value: float, *, up: bool) -> float:
+def round_figure(value: float, *, up: bool) -> float:
     """To a round figure, such as 250 or 4."""
     decade = 10.0 ** math.floor(math.log10(value))
     figures = [decade * step for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)]
@@ -49,13 +49,6 @@ def _in_metres(reports: Reports, centre: Doubles) -> Doubles:
     return offset
 
 
-def _speeds(seconds: Doubles, vessel: Integers, metres: Doubles) -> Doubles:
-    """From each report to the next; NaN where that is another vessel's."""
-    same = np.diff(vessel) == 0
-    metres_apart: Doubles = np.hypot(*np.diff(metres, axis=0).T)
-    return metres_apart / np.where(same, np.diff(seconds), np.nan)
-
-
 def _wild(reports: Reports, metres: Doubles) -> Mask:
     """Reports far from all the traffic in space or time, and leaps out and back."""
     distance, age = np.hypot(*metres.T), np.abs(reports.seconds - np.median(reports.seconds))
@@ -63,7 +56,7 @@ def _wild(reports: Reports, metres: Doubles) -> Mask:
     for apart in (distance, age):
         if usual := np.percentile(apart, 90):
             wild |= apart > 20 * usual
-    speeds = _speeds(reports.seconds, reports.vessel, metres)
+    speeds = Courses(reports.seconds, reports.vessel, metres).speeds()
     if (speeds > 0).any():
         far = np.hypot(*np.diff(metres, axis=0).T) > np.percentile(distance, 90) / 20
         leap = far & (speeds > 20 * np.percentile(speeds[speeds > 0], 90))
@@ -107,22 +100,20 @@ class Traffic:
         centre = middle + (position.min(axis=0) + position.max(axis=0)) / 2
         self.centre = np.array(layout.centre) if layout.centre else centre.round(6)
         metres = _in_metres(reports, self.centre)
-        self.side, self.geographic = layout.cells, reports.geographic
+        self.side, self.geographic = layout.cells or _CELLS, reports.geographic
         across = 2.001 * np.abs(metres).max() or 1.0
-        self.cell_size = layout.cell_size or _round(across / layout.cells, up=True)
-        speeds = _speeds(seconds, vessel, metres)
-        if not np.isfinite(speeds).any():
-            raise InputError("no id has two reports, so there are no tracks")
-        brisk = np.percentile(speeds[speeds > 0], 99) if (speeds > 0).any() else 0.0
+        self.cell_size = layout.cell_size or round_figure(across / self.side, up=True)
+        # Without a latitude and a longitude, the axes count from the file's own origin.
+        self.courses = Courses(seconds, vessel, metres if self.geographic else reports.position)
+        centred = Courses(seconds, vessel, metres)
+        brisk = centred.brisk_speed()
         crossing = self.cell_size / brisk if brisk else seconds.max() / 100
-        self.stage_seconds = layout.stage_seconds or _round(
+        self.stage_seconds = layout.stage_seconds or round_figure(
             min(crossing, seconds.max() / 2), up=False
         )
-        self.stages = int(seconds.max() / self.stage_seconds + 1e-9) + 1
-        if self.stages > _MOST_STAGES:
-            raise InputError(f"it would take {self.stages} stages; pass a longer --stage-seconds")
+        self.stages = centred.stages(self.stage_seconds)
         self.vessels = len(np.unique(vessel))
-        self._stage, self._vessel, self._cell = self._on_grid(seconds, vessel, metres)
+        self._stage, self._vessel, self._cell = self._on_grid(centred)
         if not len(self._cell):
             raise InputError("no vessel is ever on the grid; check --centre and --cell-size")
         goes_on = (np.diff(self._vessel) == 0) & (np.diff(self._stage) == 1)
@@ -133,24 +124,12 @@ class Traffic:
         """How far a fast vessel moves."""
         return int(np.percentile(self._steps, 99, method="higher")) if len(self._steps) else 0
 
-    def _on_grid(
-        self, seconds: Doubles, vessel: Integers, metres: Doubles
-    ) -> tuple[Integers, Integers, Integers]:
+    def _on_grid(self, courses: Courses) -> tuple[Integers, Integers, Integers]:
         """(stage from 0, vessel, cell) for every vessel on the grid at every stage."""
-        intervals = np.diff(seconds)[np.diff(vessel) == 0]
-        silence = max(_SILENT_STAGES * self.stage_seconds, 3 * float(np.median(intervals)))
-        breaks = np.flatnonzero((np.diff(vessel) != 0) | (np.diff(seconds) > silence)) + 1
-        parts = []
-        for leg in np.split(np.arange(len(seconds)), breaks):
-            clock = seconds[leg] / self.stage_seconds
-            stage = np.arange(math.ceil(clock[0] - 1e-9), int(clock[-1] + 1e-9) + 1)
-            place = np.array([np.interp(stage, clock, along) for along in metres[leg].T])
-            row, column = np.floor(place / self.cell_size + self.side / 2).astype(np.int64)
-            inside = (np.minimum(row, column) >= 0) & (np.maximum(row, column) < self.side)
-            rows = [stage, np.full(len(stage), vessel[leg[0]]), row * self.side + column]
-            parts.append(np.array(rows)[:, inside])
-        stages, vessels, cells = np.concatenate(parts, axis=1)
-        return stages, vessels, cells
+        stage, vessel, metres = courses.at_stages(self.stage_seconds)
+        row, column = np.floor(metres.T / self.cell_size + self.side / 2).astype(np.int64)
+        inside = (np.minimum(row, column) >= 0) & (np.maximum(row, column) < self.side)
+        return stage[inside], vessel[inside], (row * self.side + column)[inside]
 
     def scene(self, snr_db: float) -> Scene:
         """Its few rates are averages over the file, as a site survey would give them."""
@@ -173,7 +152,8 @@ class Traffic:
             "amplitude_drift": _DRIFT,
         }
         grid = {"shape": [self.side] * 2, "reach": reach, "diagonal": True, "axes": axes}
-        return Scene.parse({"grid": grid, "model": model, "snr_db": snr_db})
+        sensor = {"stage_seconds": min(self.stage_seconds, _LONGEST_STAGE)}
+        return Scene.parse({"grid": grid, "model": model, "sensor": sensor, "snr_db": snr_db})
 
     def targets(self, scene: Scene, random: np.random.Generator) -> "_Vessels":
         return _Vessels(self._stage, self._vessel, self._cell, scene, random)

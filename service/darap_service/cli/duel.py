@@ -1,9 +1,7 @@
 """Drive two scenes with one simulated radar, the same world and noise for both, and keep score."""
 
 import math
-import time
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from darap.lab.track_scores import TrackScore
 from darap_service.client import Client, Result, Sensor
 
 # Beyond this many targets, matching them to detections and drawing them would cost too much.
-_MOST_TARGETS = 2000
+MOST_TARGETS = 2000
 
 
 class Side:
@@ -35,7 +33,7 @@ class Side:
         assert sensor.plan is not None
         shown = {
             "stage": radar.stage,
-            "cells": truth.cell[:_MOST_TARGETS].tolist(),
+            "cells": truth.cell[:MOST_TARGETS].tolist(),
             "wrong_cells": self.score()["wrong_cells"],
             "baseline": baseline,
         }
@@ -54,7 +52,7 @@ class Side:
             "false_cells": int(likely.sum()) - found,
             "error": float(((truth.amplitude - belief.mean[truth.cell]) ** 2).sum()),
         }
-        if len(truth.cell) <= _MOST_TARGETS:
+        if len(truth.cell) <= MOST_TARGETS:
             columns = np.array([(d.cell, d.track, d.confirmed) for d in result.detections], int)
             sums["gospa"], sums["switches"] = self._tracks.add(truth, *columns.reshape(-1, 3).T)
         self._sums.update(sums)
@@ -79,18 +77,30 @@ class Side:
         }
 
 
-def duel(
-    radar: Radar, sides: dict[str, Side], stages: int | None, rate: float, judged_from: int
-) -> Iterator[int]:
-    """Play stage after stage, at most `rate` a second unless that is 0. Yields the numbers."""
-    due = time.monotonic()
-    while radar.stage != stages and all(side.sensor.plan for side in sides.values()):
-        if rate:
-            time.sleep(max(due - time.monotonic(), 0))
-            due = max(due + 1 / rate, time.monotonic())
-        radar.advance()
-        for name, side in sides.items():
-            if radar.stage == judged_from:
+class Duel:
+    """The scene under its own policy, and under uniform effort."""
+
+    def __init__(
+        self, client: Client, radar: Radar, sensors: dict[str, Sensor], scene: Scene, first: int
+    ) -> None:
+        self._radar, self.sensors, self._judged_from = radar, sensors, first
+        self._sides = {role: Side(client, sensor, scene) for role, sensor in sensors.items()}
+
+    def play(self) -> None:
+        self._radar.advance()
+        for role, side in self._sides.items():
+            if self._radar.stage == self._judged_from:
                 side.restart_score()
-            side.play(radar, None if name == "uniform" else sides["uniform"].sensor.id)
-        yield radar.stage
+            side.play(self._radar, None if role == "uniform" else self.sensors["uniform"].id)
+
+    def progress(self) -> str:
+        ours, uniform = (side.score()["wrong_cells"] for side in self._sides.values())
+        return (
+            f"stage {self._radar.stage}: {len(self._radar.truth.cell)} targets; wrong cells a "
+            f"stage {ours:.1f}, against {uniform:.1f} with uniform effort"
+        )
+
+    def report(self) -> dict[str, Any]:
+        stages = self._radar.stage
+        scores = {role: side.score() for role, side in self._sides.items()}
+        return {"stages": stages, "judged_from": min(self._judged_from, stages), **scores}

@@ -1,25 +1,21 @@
 """`darap simulate` and `darap demo`: a simulated radar in closed loop with the service."""
 
 import socket
-import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from rich.live import Live
-from rich.text import Text
 
 from darap import InputError, Scene
-from darap.allocation.draws import EVALUATION, generators
-from darap.files.documents import naming, read_scene
+from darap.files.documents import read_scene
 from darap.files.spelling import Spelling
-from darap.lab.radar import ALWAYS_ON, Outages, Radar
-from darap.lab.traffic import Layout, Traffic
+from darap.lab.radar import ALWAYS_ON, Outages
+from darap.lab.traffic import Layout
 from darap_service.cli import traffic as tracks
-from darap_service.cli.connect import Url, any_service, own_service, sensor_pair
-from darap_service.cli.output import AsJson, console, errors, numbers, print_json, print_table
-from darap_service.cli.proposals import with_changes
+from darap_service.cli.connect import Url, any_service, own_service
+from darap_service.cli.output import AsJson, console, errors, numbers, print_json
+from darap_service.cli.study import FalseAlarm
 from darap_service.cli.traffic import traffic_option
 from darap_service.client import Client
 
@@ -36,7 +32,31 @@ DEMO = {
     "model": {"prior": 0.005, "stay": 0.85, "death": 0.005, "amplitude_floor": 0.7},
     "snr_db": 4,
 }
-_DEMO_RATE, _DEMO_OUTAGES, _DEMO_SEED = 8.0, Outages(20, 3), 1
+DEMO_RADAR = {
+    "grid": {
+        "shape": [240, 160],
+        "wrap": [True, False],
+        "axes": [
+            {"name": "azimuth", "unit": "deg", "step": 1.5},
+            {"name": "range", "unit": "m", "origin": 5000, "step": 1000},
+        ],
+    },
+    "model": {
+        "measurement": "power",
+        "prior": 0.0006,
+        "death": 0.001,
+        "birth": 0.1,  # most leave by flying out of range
+        "motion": {"speed": 300},
+    },
+    "sensor": {
+        "beam_along": "range",
+        "stage_seconds": 4,
+        "reference_range": 100_000,
+        "site": {"latitude": 46.8, "longitude": 8.2, "altitude": 600},
+    },
+    "snr_db": 7,
+}
+_DEMO_RATE, _DEMO_OUTAGES, _DEMO_SEED, _DEMO_FALSE_ALARM = 8.0, Outages(20, 3), 1, 1e-2
 
 Stages = Annotated[int | None, typer.Option(min=1, help="Stop after this many stages.")]
 
@@ -48,15 +68,24 @@ def demo(
     data_dir: Annotated[Path | None, typer.Option(help="By default a temporary folder.")] = None,
     stages: Stages = None,
 ) -> None:
-    """Start the service and a simulated radar, and show them until Ctrl-C."""
+    """Start the service with a beam radar and the paper's scene, and show them until Ctrl-C."""
+    # SciPy is slow to import, and `serve` needs none.
+    from darap_service.cli.matches import Terms, print_scores, run
+    from darap_service.cli.worlds import World
+
     if port is None:
         port = 0
         with suppress(OSError), socket.create_server(("127.0.0.1", 8000)):
             port = 8000
     with suppress(KeyboardInterrupt), own_service(port, data_dir) as url, Client(url) as client:
-        scene = Scene.parse(DEMO)
-        radar = Radar(scene, _DEMO_SEED, _DEMO_OUTAGES)
-        _print_scores(_run(client, scene, "demo", radar, stages, _DEMO_RATE, 1, console))
+        radar = Terms("demo-radar", _DEMO_SEED, false_alarm=_DEMO_FALSE_ALARM)
+        paper = Terms("demo", _DEMO_SEED, _DEMO_OUTAGES)
+        matches = [
+            radar.match(client, World(Scene.parse(DEMO_RADAR))),
+            paper.match(client, World(Scene.parse(DEMO))),
+        ]
+        for report in run(client, matches, stages, _DEMO_RATE, console):
+            print_scores(report)
 
 
 def simulate(
@@ -76,10 +105,17 @@ def simulate(
     snr_db: Annotated[float | None, typer.Option(help="The budget; 5 for traffic.")] = None,
     outages: Annotated[str | None, typer.Option(help="Stages on and off, such as 6:3.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Of the world and the noise.")] = 0,
+    false_alarm: FalseAlarm = None,
     traffic: Annotated[
         Path | None, traffic_option("Real tracks to fly the radar over: CSV, JSON, GeoJSON or GPX.")
     ] = None,
-    cells: Annotated[int, traffic_option("Along each side of the grid.", min=2, max=2048)] = 128,
+    radar: Annotated[
+        str | None, traffic_option("LATITUDE,LONGITUDE (or Y,X) of a radar that points beams.")
+    ] = None,
+    cells: Annotated[
+        int | None,
+        traffic_option("Along each side (128), or a radar's range (about 160).", min=2, max=2048),
+    ] = None,
     cell_size: Annotated[
         float | None, traffic_option("In metres; by default all fits.", min=1e-9)
     ] = None,
@@ -104,18 +140,21 @@ def simulate(
     position_unit: tracks.UnitOfPosition = None,
     records: tracks.Records = None,
 ) -> None:
-    """Drive the service with a simulated radar, beside uniform effort on the same world."""
-    assumed: dict[str, Any] = {}
-    targets = None
+    """Drive the service with a simulated radar, beside uniform effort on the same world.
+
+    With model.motion or --radar, a textbook search-and-track manager runs beside them.
+    """
+    from darap_service.cli import matches, worlds
+
+    wishes = worlds.Wishes(scene_file, snr_db, false_alarm is not None)
+    if radar and (centre or not traffic):
+        raise InputError("goes with --traffic, and without --centre", "--radar")
     if traffic is None:
-        scene = read_scene(scene_file) if scene_file else Scene.parse(DEMO)
-        scene = scene if snr_db is None else scene.changed(snr_db=snr_db)
-        stages = min(stages, scene.horizon) if stages and scene.horizon else stages or scene.horizon
+        scene = read_scene(scene_file) if scene_file else wishes.applied(Scene.parse(DEMO))
+        world = worlds.World(scene if snr_db is None else scene.changed(snr_db=snr_db))
     else:
-        middle = numbers(centre, "--centre") if centre else None
-        if middle and len(middle) != 2:
-            raise InputError("must be two numbers", "--centre")
-        layout = Layout(cells, cell_size, (middle[0], middle[1]) if middle else None, stage_seconds)
+        layout = Layout(cells, cell_size, _pair(centre, "--centre"), stage_seconds)
+        site = _pair(radar, "--radar")
         spelling = Spelling(
             decimal=decimal,
             time_unit=time_unit,
@@ -133,71 +172,28 @@ def simulate(
             records=records,
         )
         reports = tracks.load_reports(traffic, spelling)
-        with naming(traffic):
-            world = Traffic(reports, layout)
-        scene = with_changes(world.scene(5.0), scene_file) if scene_file else world.scene(5.0)
-        scene = scene if snr_db is None else scene.changed(snr_db=snr_db)
-        targets = world.targets(scene, generators(seed, EVALUATION, 0)[0])
-        stages = min(stages or world.stages, scene.horizon or world.stages, world.stages)
-        assumed = {"traffic": tracks.describe(world, scene, reports)}
-    radar = Radar(scene, seed, Outages.parse(outages) if outages else ALWAYS_ON, targets)
-    name = id or scene.id or ("traffic" if traffic else "simulated")
+        if site is None:
+            world = worlds.under_a_grid(traffic, reports, layout, wishes)
+        else:
+            world = worlds.around_a_radar(traffic, reports, layout, wishes, site)
+    stages = min(filter(None, (stages, world.scene.horizon, world.stages)), default=None)
+    name = id or world.scene.id or ("traffic" if traffic else "simulated")
+    silences = Outages.parse(outages) if outages else ALWAYS_ON
+    terms = matches.Terms(name, seed, silences, false_alarm, stages).with_baseline(world)
     rate = (0.0 if stages else _DEMO_RATE) if rate is None else rate
     with any_service(url) as client:
-        # The first fifth goes to finding the targets.
-        report = _run(client, scene, name, radar, stages, rate, (stages or 0) // 5 + 1, errors)
+        (report,) = matches.run(client, [terms.match(client, world)], stages, rate, errors)
+    if terms.baseline:
+        report["baseline"]["settings"] = vars(terms.baseline)
     if as_json:
-        print_json(assumed | report)
+        print_json(world.assumed | report)
     else:
-        _print_scores(report)
+        matches.print_scores(report)
 
 
-def _run(
-    client: Client,
-    scene: Scene,
-    name: str,
-    radar: Radar,
-    stages: int | None,
-    rate: float,
-    judged_from: int,
-    screen: Any,
-) -> dict[str, Any]:
-    from darap_service.cli.duel import Side, duel  # SciPy is slow to import, and `serve` needs none
-
-    sensors = sensor_pair(client, scene, name)
-    sides = {role: Side(client, sensor, scene) for role, sensor in sensors.items()}
-    screen.print(f"Console: {client.url}/#/scenes/{sensors['adaptive'].id}")
-    printed = 0.0
-    with suppress(KeyboardInterrupt), Live(console=screen, transient=True) as display:
-        for stage in duel(radar, sides, stages, rate, judged_from):
-            wrong = [side.score()["wrong_cells"] for side in sides.values()]
-            line = (
-                f"stage {stage}: {len(radar.truth.cell)} targets; wrong cells a stage "
-                f"{wrong[0]:.1f}, against {wrong[1]:.1f} with uniform effort"
-            )
-            display.update(Text(line))
-            if not screen.is_terminal and time.monotonic() - printed > 1:
-                screen.print(line)
-                printed = time.monotonic()
-    scores = {role: side.score() for role, side in sides.items()}
-    return {"stages": radar.stage, "judged_from": min(judged_from, radar.stage), **scores}
-
-
-def _print_scores(report: dict[str, Any]) -> None:
-    rows = {
-        "targets": "targets",
-        "wrong cells (p > 0.5 against the truth)": "wrong_cells",
-        "  missed": "missed_cells",
-        "  false": "false_cells",
-        "GOSPA (cells)": "gospa",
-        "MSE (dB)": "mse_db",
-        "identity switches, in all": "identity_switches",
-    }
-    sides = report["adaptive"], report["uniform"]
-    print_table(
-        [f"mean of stages {report['judged_from']} to {report['stages']}", "adaptive", "uniform"],
-        [
-            [label, *("-" if s[key] is None else s[key] for s in sides)]
-            for label, key in rows.items()
-        ],
-    )
+def _pair(text: str | None, option: str) -> tuple[float, float] | None:
+    if not text:
+        return None
+    if len(pair := numbers(text, option)) != 2:
+        raise InputError("must be two numbers", option)
+    return pair[0], pair[1]

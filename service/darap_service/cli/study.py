@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from darap.lab.study.own_scene import Saving
 
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, all cores.")]
+FalseAlarm = Annotated[
+    float | None,
+    typer.Option(help="Send plots at this false-alarm rate, such as 1e-2; else whole cells."),
+]
 _PAPER_RUNS, _QUICK_SHARE = 1000, 0.1
 
 

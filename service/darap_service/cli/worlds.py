@@ -1,0 +1,115 @@
+"""What `darap simulate` flies over: a scene's own targets, or a file of tracks."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from darap import InputError, Scene
+from darap.files.documents import naming
+from darap.files.traffic import Reports
+from darap.lab.contest import needs_contest
+from darap.lab.courses import InView
+from darap.lab.siting import courses_around, radar_scene
+from darap.lab.traffic import Layout, Traffic
+from darap_service.cli import traffic as tracks
+from darap_service.cli.output import errors
+from darap_service.cli.proposals import with_changes
+
+# Beyond this many seconds, a file's clock is no time that a frame could have.
+_LATEST = 1e10
+
+
+@dataclass(frozen=True)
+class World:
+    scene: Scene
+    stages: int | None = None
+    targets: Callable[[np.random.Generator], Any] | None = None
+    """By default they move as the scene says."""
+    start: float | None = None
+    """The time of stage 1."""
+    assumed: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user has said about the scene."""
+
+    scene_file: Path | None
+    snr_db: float | None
+    plots: bool
+
+    def applied(self, proposed: Scene, *, any_shape: bool = False) -> Scene:
+        scene = proposed.changed(model={"measurement": "power"}) if self.plots else proposed
+        if self.scene_file:
+            scene = with_changes(scene, self.scene_file, any_shape=any_shape)
+        return scene if self.snr_db is None else scene.changed(snr_db=self.snr_db)
+
+
+def _start(reports: Reports) -> float:
+    return float(reports.seconds.min()) if np.abs(reports.seconds).max() < _LATEST else 0.0
+
+
+def under_a_grid(path: Path, reports: Reports, layout: Layout, wishes: Wishes) -> World:
+    with naming(path):
+        traffic = Traffic(reports, layout)
+    proposed = traffic.scene(5.0)
+    scene = wishes.applied(proposed)
+    if scene.sensor.stage_seconds != proposed.sensor.stage_seconds:
+        with naming(path):
+            traffic = Traffic(reports, replace(layout, stage_seconds=scene.sensor.stage_seconds))
+        scene = wishes.applied(traffic.scene(5.0))
+    assumed = {"traffic": tracks.describe(traffic, scene, reports)}
+    if not (wishes.plots or needs_contest(scene)):
+        return World(scene, traffic.stages, lambda r: traffic.targets(scene, r), None, assumed)
+    view = InView(traffic.courses, scene)
+    return World(scene, view.stages, view.targets, _start(reports), assumed)
+
+
+def around_a_radar(
+    path: Path, reports: Reports, layout: Layout, wishes: Wishes, site: tuple[float, float]
+) -> World:
+    courses = courses_around(reports, site)
+    with naming(path):
+        proposed = radar_scene(courses, layout, site if reports.geographic else None)
+    scene = wishes.applied(proposed, any_shape=True)
+    if (stated := scene.sensor.site) and not np.allclose(
+        (stated.latitude, stated.longitude), site, rtol=0, atol=1e-6
+    ):
+        raise InputError("is not where --radar puts it", "sensor.site")
+    # The rates are for the user's own grid and stages, and may be the user's own too.
+    rates = InView(courses, scene).rates()
+    scene = wishes.applied(proposed.changed(model=rates), any_shape=True)
+    view, vessels = InView(courses, scene), len(np.unique(reports.vessel))
+    errors.print(
+        f"{vessels} track{'s' * (vessels != 1)}, in {view.stages} stages of "
+        f"{scene.sensor.stage_seconds:g} s. The radar covers {view.share:.0%} of their time, "
+        f"and has {view.mean_targets:.1f} in view. Its scene, which a scene file can change:"
+    )
+    errors.print(_as_file(scene))
+    data, reach = tracks.reading_as_data(reports), np.hypot(*courses.metres.T)
+    if reach.min() > 0.8 * reach.max():
+        warning = f"no target comes within {reach.min() / 1000:.4g} km; check the order in --radar"
+        errors.print(f"Warning: {warning}.")
+        data["warnings"] = [*reports.warnings, warning]
+    data |= {"tracks": vessels, "stage_seconds": scene.sensor.stage_seconds}
+    assumed = {"traffic": data | {"scene": scene.as_data()}}
+    return World(scene, view.stages, view.targets, _start(reports), assumed)
+
+
+def _as_file(scene: Scene) -> str:
+    """JSON with a line for each section, less the defaults and the maps."""
+
+    def stated(ours: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+        return {
+            name: stated(value, usual.get(name) or {}) if isinstance(value, dict) else value
+            for name, value in ours.items()
+            if not isinstance(value, np.ndarray) and value != usual.get(name)
+        }
+
+    data = stated(scene.as_data(), Scene.parse({"grid": {"shape": [1]}}).as_data())
+    lines = [f"{json.dumps(name)}: {json.dumps(part)}" for name, part in data.items() if part != {}]
+    return "{" + ",\n ".join(lines) + "}"
