@@ -1,15 +1,16 @@
-"""For operators: tracks, history, the live feed, and a simulator's truth to draw over it."""
+"""For operators: tracks, marks, history, the live feed, and a simulator's truth."""
 
 import asyncio
 from contextlib import aclosing, suppress
-from typing import Annotated
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response, WebSocket
+from fastapi import APIRouter, Path, Query, Request, Response, WebSocket
 from starlette.websockets import WebSocketDisconnect
 
 from darap import InputError
 from darap.spec.fields import parse
 from darap.spec.scene import LAST_STAGE
+from darap_service import offload
 from darap_service.api import exchange, schemas, sockets
 from darap_service.api.access import permit
 from darap_service.api.exchange import reply
@@ -17,22 +18,46 @@ from darap_service.api.schemas import SceneId, operation
 from darap_service.feed.options import FeedOptions
 from darap_service.feed.watcher import Watcher
 from darap_service.problems import Problem
+from darap_service.scenes import views
 from darap_service.store.records import seal
+from darap_service.wire import encodings
 
 router = APIRouter(prefix="/v1/scenes/{id}", tags=["operators"])
 
 _TRY_AGAIN = 1013
 
 
-@router.get("/tracks", **operation(schemas.Tracks))
+@router.get("/tracks", **operation(schemas.Tracks, geojson=schemas.TrackFeatures))
 async def get_tracks(
     request: Request,
     id: SceneId,
     trail: Annotated[int, Query(ge=1, le=200, description="Stages to look back.")] = 20,
+    format: Annotated[Literal["geojson"] | None, Query(description="In place of Accept.")] = None,
 ) -> Response:
-    """The current tracks, coasting ones included, each with its recent trail."""
-    document = await permit(request, "read", id).history.tracks(id, trail)
+    """The current tracks, coasting ones included, each with its recent trail.
+
+    A scene with a `sensor.site` also gives them as GeoJSON.
+    """
+    history = permit(request, "read", id).history
+    if format or schemas.GEOJSON in exchange.header(request, b"accept").lower():
+        body = await offload.run(True, encodings.encode, await history.features(id, trail), False)
+        return Response(body, media_type=schemas.GEOJSON)
+    document = await history.tracks(id, trail)
     return await reply(request, document, trail * len(document["tracks"]))
+
+
+@router.patch(
+    "/tracks/{track}", include_in_schema=False, **operation(schemas.Coasting, body=schemas.Mark)
+)
+async def mark_track(
+    request: Request, id: SceneId, track: Annotated[int, Path(ge=1, lt=2**63, examples=[1])]
+) -> Response:
+    """Mark a track as important, or no longer. It applies from the next plan that is made."""
+    service = permit(request, "steer", id)
+    mark = parse(schemas.Mark, await exchange.read_document(request, 0, 1024))
+    live = await service.lifecycle.mark(id, track, mark.important)
+    records = live.state.tracks
+    return await reply(request, views.tracks(live.scene, records[records["track"] == track])[0])
 
 
 @router.get("/history", **operation(schemas.History))

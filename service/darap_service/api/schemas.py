@@ -7,9 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, create_model
 
 from darap import Scene
 from darap.observation import PARTS
-from darap.spec.fields import Number, Strict, Whole
+from darap.spec.fields import Flag, Number, Strict, Whole
 from darap.spec.policy import NAME_PATTERN
 from darap.spec.scene import LAST_STAGE
+
+GEOJSON = "application/geo+json"
 
 SceneId = Annotated[str, Path(examples=["harbour"], json_schema_extra={"pattern": NAME_PATTERN})]
 Stage = Annotated[Whole, Field(ge=1, le=LAST_STAGE)]
@@ -92,7 +94,15 @@ class Plan(Strict):
     """With beams: the plan as a timeline that fits the stage."""
 
 
-class Detection(Strict):
+class _Placed(Strict):
+    latitude: float | None = None
+    """With `sensor.site`: degrees on WGS 84, like `longitude`."""
+    longitude: float | None = None
+    altitude: float | None = None
+    """Metres above the ellipsoid, if an axis gives the elevation or the height."""
+
+
+class Detection(_Placed):
     cell: int
     track: int
     """Follows the target from cell to cell, and is never used again."""
@@ -109,6 +119,11 @@ class Detection(Strict):
     unseen: int | None = None
     """Stages since it was last seen."""
     important: bool | None = None
+    """An operator has marked it."""
+    speed: float | None = None
+    """With a site too: over the ground, in metres a second."""
+    course: float | None = None
+    """Degrees clockwise from true north at the target."""
 
 
 class Outcome(Strict):
@@ -137,7 +152,7 @@ class Belief(Strict):
     variance: list[float]
 
 
-class Sighting(Strict):
+class Sighting(_Placed):
     stage: int
     cell: int
     position: list[float]
@@ -155,6 +170,32 @@ class Track(Coasting):
 class Tracks(Strict):
     stage: int
     tracks: list[Track]
+
+
+class Point(Strict):
+    type: Literal["Point"]
+    coordinates: list[float]
+    """Longitude, latitude, and the altitude if it is known."""
+
+
+class TrackFeature(Strict):
+    type: Literal["Feature"]
+    id: int
+    geometry: Point
+    properties: Track
+
+
+class TrackFeatures(Strict):
+    """GeoJSON, as in RFC 7946."""
+
+    type: Literal["FeatureCollection"]
+    stage: int
+    features: list[TrackFeature]
+
+
+class Mark(Strict):
+    important: Flag
+    """Whether plans give the track more looks."""
 
 
 class StageEvent(Outcome):
@@ -202,6 +243,7 @@ class Truth(Strict):
 class Summary(Strict):
     id: str
     status: Literal["live", "stale", "finished"]
+    """A scene that is `stale` at stage 0 is waiting for its first frame."""
     generation: str
     """Tells apart scenes that had the same id."""
     shape: list[int]
@@ -291,6 +333,7 @@ _EXAMPLES: dict[Any, Any] = {
     Frame: {"stage": 1, "measurements": [0.3, -0.5, 3.4, 0.1, None, -1.0, 0.6, 0.2]},
     Change: {"snr_db": 5, "policy": {"kind": "fixed", "kappa": 0.3}},
     Truth: {"stage": 1, "cells": [2]},
+    Mark: {"important": True},
     Plan: {"stage": 1, "kappa": 1, "budget": 80, "unspent": 0, "effort": [10] * 8},
 }
 _SPARSE = {
@@ -320,10 +363,17 @@ def _content(model: Any, *media: str) -> dict[str, Any]:
 
 
 def operation(
-    reply: Any, *, body: Any = None, created: bool = False, sparse: bool = False
+    reply: Any,
+    *,
+    body: Any = None,
+    created: bool = False,
+    sparse: bool = False,
+    geojson: Any = None,
 ) -> dict[str, Any]:
     """A route's documentation. The `sparse` routes read their own parameters, to save time."""
-    success = {"description": "Done."} | ({"content": _content(reply)} if reply else {})
+    success: dict[str, Any] = {"description": "Done."}
+    if reply:
+        success["content"] = _content(reply) | (_content(geojson, GEOJSON) if geojson else {})
     refused = {"description": "Refused.", "content": _content(Problem, "application/problem+json")}
     responses = {"200" if reply else "204": success, "4XX": refused, "503": refused}
     if created:

@@ -15,6 +15,7 @@ import typer
 from darap import InputError
 from darap.files.documents import read_scene
 from darap.spec import Grid
+from darap.spec.ground import Ground
 from darap_service.cli.connect import Url, connect
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table
 from darap_service.client import ServiceError
@@ -37,6 +38,9 @@ def list_scenes(url: Url = None, as_json: AsJson = False) -> None:
         print_json({"scenes": scenes})
     else:
         columns = ["id", "status", "shape", "stage", "rate", "detection_count"]
+        for scene in scenes:
+            if scene.get("stage") == 0:
+                scene["status"] = "waiting"
         print_table(columns, [[scene.get(column, "?") for column in columns] for scene in scenes])
 
 
@@ -77,6 +81,11 @@ def _as_text(title: str) -> str:
     return f"'{title}" if title.lstrip()[:1] in tuple("=+-@") or title[0] in "\t\r" else title
 
 
+def _place_columns(grid: Grid, moving: bool) -> list[str]:
+    high = bool({"elevation", "up"} & Ground.of(grid).axes.keys())
+    return ["latitude", "longitude", *["altitude"] * high, *["speed", "course"] * moving]
+
+
 def write_tracks(
     file: IO[str],
     grid: Grid,
@@ -84,11 +93,12 @@ def write_tracks(
     *,
     frames: bool = False,
     moving: bool = False,
+    placed: bool = False,
 ) -> None:
     """A row for each detection, and one with no track for a stage that has none.
 
     With `frames`, a recording's frame number, from 0, stands in place of the time. With `moving`,
-    the velocity follows the position.
+    the velocity follows the position. With `placed`, the place on Earth comes last.
     """
     axes = [f"{a.name} ({a.unit})" if a.unit else a.name for a in grid.axes or ()]
     axes = axes or [f"axis_{index}" for index in range(len(grid.shape))]
@@ -97,6 +107,8 @@ def write_tracks(
         axes += [
             f"velocity {_POLAR.get(a.kind, a.name) if grid.is_polar else a.name}" for a in kinds
         ]
+    places = _place_columns(grid, moving) if placed else []
+    axes += places
     writer = csv.writer(file)
     writer.writerow(
         ["stage", "frame" if frames else "time", "missing", *_TRACK_COLUMNS, *map(_as_text, axes)]
@@ -110,6 +122,7 @@ def write_tracks(
                 *(d[name] for name in _TRACK_COLUMNS),
                 *d["position"],
                 *(d["velocity"] if moving else ()),
+                *(d.get(name, "") for name in places),
             ]
             for d in stage["detections"]
         ]
@@ -134,12 +147,13 @@ def export(
     with connect(url) as client:
         status = client.scene(id)
         grid = Grid.model_validate(status["grid"])
+        moving, placed = status["filter"] == "tracks", bool(status.get("sensor", {}).get("site"))
 
         def write(file: IO[str]) -> None:
             if lines:
                 file.writelines(json.dumps(stage) + "\n" for stage in client.history(id))
             else:
-                write_tracks(file, grid, client.history(id), moving=status["filter"] == "tracks")
+                write_tracks(file, grid, client.history(id), moving=moving, placed=placed)
 
         if out is None:
             write(sys.stdout)

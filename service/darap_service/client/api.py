@@ -116,6 +116,10 @@ class Client:
     def tracks(self, scene: str) -> list[Document]:
         return list(self._document("GET", _path(scene, "/tracks"))["tracks"])
 
+    def mark_track(self, scene: str, track: int, important: bool = True) -> Document:
+        """Have plans give a track more looks for as long as it lasts, or no longer."""
+        return self._document("PATCH", _path(scene, f"/tracks/{track}"), {"important": important})
+
     def history(self, scene: str, after: int = 0) -> Iterator[Document]:
         """The retained `stage` events, the oldest first."""
         while after is not None:

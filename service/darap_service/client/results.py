@@ -24,6 +24,12 @@ class Detection:
     velocity: list[float] | None = None
     unseen: int | None = None
     important: bool | None = None
+    latitude: float | None = None
+    """This and the rest need `sensor.site`. They are in degrees, metres and metres a second."""
+    longitude: float | None = None
+    altitude: float | None = None
+    speed: float | None = None
+    course: float | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -45,7 +45,7 @@ class Event:
 class Channel:
     def __init__(self, scenes: LiveScenes, live: Live) -> None:
         self.scenes, self.name = scenes, live.name
-        self.scene, self.generation = live.scene, live.header.generation
+        self.generation = live.header.generation
         self.events: deque[Event] = deque()
         self.watchers = self.epoch = 0
         self.deleted = False
@@ -57,6 +57,7 @@ class Channel:
 
     def _start_from(self, live: Live) -> None:
         self.events.clear()
+        self.scene, self._spec = live.scene, live.header.spec
         self._bytes, self._version, self._behind = 0, live.version, False
         self.last_id, self._last_time = entry_id(live.header), live.header.received
 
@@ -104,16 +105,27 @@ class Channel:
             known = open_header(found[0].record)
             if (known.generation, known.received) != (self.generation, self._last_time):
                 return False
+            last = open_header(found[-1].record)
+            if last.spec != self._spec and not deleted:
+                await self._follow_spec()
             for item in found[1:]:
                 self.events.append(Event.of(item))
                 self._bytes += len(item.record)
-            self.last_id, self._last_time = found[-1].id, open_header(found[-1].record).received
+            self.last_id, self._last_time = found[-1].id, last.received
             while len(self.events) > _MOST_EVENTS or self._bytes > _MOST_BYTES:
                 self._bytes -= len(self.events.popleft().entry.record)
             self._behind = len(found) == PAGE
             if not self._behind:
                 break
         return True
+
+    async def _follow_spec(self) -> None:
+        """Events place their tracks by the site as it stands, just as the history does."""
+        live = await self.scenes.current(self.name)
+        if live.header.generation == self.generation:
+            self.scene, self._spec = live.scene, live.header.spec
+            for event in self.events:
+                event.encoded.clear()
 
     def document(self, event: Event) -> dict[str, Any]:
         return views.event(self.scene, event.entry, open_header(event.entry.record))
@@ -122,7 +134,7 @@ class Channel:
         """Only the newest stage carries maps, so a watcher that is behind catches up quickly."""
         newer = (e for e in reversed(self.events) if e.entry.type == b"stage")
         if options.maps and not self.deleted and next(newer, None) is event:
-            key = event.sequence, options.maps, options.plane, options.binary
+            key = event.sequence, options.maps, options.layers, options.plane, options.binary
             message: bytes = await self._shared(key, lambda: self._with_maps(event, options))
             return message
         if options.binary not in event.encoded:
@@ -151,9 +163,7 @@ class Channel:
     async def overlays(self, live: Live, options: FeedOptions) -> dict[str, Any]:
         if not options.maps:
             return {}
-        overlays = {
-            "maps": await offload.run(live.heavy, shrink, live, options.maps, options.plane)
-        }
+        overlays = {"maps": await offload.run(live.heavy, shrink, live, options)}
         record = await self.scenes.store.truth(self.name, live.header.stage)
         if record and (truth := unseal(record, "truth"))["stage"] == live.header.stage:
             overlays["truth"] = truth

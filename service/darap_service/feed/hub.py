@@ -24,7 +24,7 @@ class Hub:
         if self._watchers >= self._most:
             raise over_limit(429, "too many watchers", "max_watchers", self._most)
         shape, plane = live.scene.grid.shape, options.plane
-        if plane is not None and (len(shape) != 3 or plane[1] >= shape[plane[0]]):
+        if plane is not None and (len(shape) != 3 or (plane[1] or 0) >= shape[plane[0]]):
             raise InputError(f"is not a plane of a grid of shape {list(shape)}", "slice")
         key = name, live.header.generation
         if key not in self._channels or self._channels[key][1].done():

@@ -1,12 +1,16 @@
-"""Belief and effort, shrunk to the size that a watcher can show."""
+"""Belief, effort and beams, shrunk to the size that a watcher can show."""
 
 from typing import Any
 
 import numpy as np
 
-from darap.arrays import Floats
+from darap.arrays import Floats, Records
 from darap.sensing.coverage import Coverage
+from darap.state import PURPOSES
+from darap_service.feed.options import FeedOptions
 from darap_service.scenes.live import Live
+
+_MOST_JOBS = 2048
 
 
 def _shrunk(values: Floats, block: list[int]) -> Floats:
@@ -17,20 +21,41 @@ def _shrunk(values: Floats, block: list[int]) -> Floats:
     return values
 
 
-def shrink(live: Live, side: int, plane: tuple[int, int] | None) -> dict[str, Any]:
+def _layer(live: Live, name: str) -> Floats | None:
+    state = live.state
+    if name == "effort":
+        return None if state.finished else Coverage(live.scene).spread(state.arrays["effort"])
+    return live.planner.unseen(state) if name == "unseen" else state.probability
+
+
+def _largest(jobs: Records) -> list[dict[str, Any]]:
+    jobs = jobs[np.sort(np.argsort(-jobs["effort"], kind="stable")[:_MOST_JOBS])]
+    return [
+        {"beam": beam, "effort": effort, "purpose": PURPOSES[purpose]}
+        for beam, effort, purpose in zip(
+            *(jobs[name].tolist() for name in ("beam", "effort", "purpose")), strict=True
+        )
+    ]
+
+
+def shrink(live: Live, options: FeedOptions) -> dict[str, Any]:
     state, shape = live.state, live.scene.grid.shape
-    effort = Coverage(live.scene).spread(state.arrays["effort"])
-    layers: list[Any] = [layer.reshape(shape) for layer in (state.probability, effort)]
-    if plane is not None:
-        layers = [layer.take(plane[1], plane[0]) for layer in layers]
-    elif len(shape) == 3:
-        layers = [layer.max(axis=0) for layer in layers]
-    block = [-(-size // side) for size in layers[0].shape]
-    probability, effort = (_shrunk(layer, block) for layer in layers)
-    return {
+    axis, index = options.plane or (0, None)
+    sizes = [size for other, size in enumerate(shape) if len(shape) < 3 or other != axis]
+    block = [-(-size // (options.maps or 1)) for size in sizes]
+    maps: dict[str, Any] = {
         "stage": state.stage,
-        "shape": probability.shape,
+        "shape": [-(-size // step) for size, step in zip(sizes, block, strict=True)],
         "block": block,
-        "probability": probability.ravel(),
-        "effort": None if state.finished else effort.ravel(),
     }
+    for name in filter(None, options.layers.split(",")):
+        layer: Any = _layer(live, name)
+        if layer is not None:
+            layer = layer.reshape(shape)
+            if len(shape) == 3:
+                layer = layer.max(axis) if index is None else layer.take(index, axis)
+            layer = _shrunk(layer, block).ravel()
+        maps[name] = layer
+    if "jobs" in state.arrays:
+        maps["jobs"] = _largest(state.arrays["jobs"])
+    return maps

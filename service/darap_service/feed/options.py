@@ -7,6 +7,8 @@ from pydantic import Field
 from darap.spec.fields import Strict
 from darap.spec.scene import LAST_STAGE
 
+_LAYER = "(probability|effort|unseen)"
+
 
 class FeedOptions(Strict):
     after: int | None = Field(None, ge=0, le=LAST_STAGE)
@@ -15,8 +17,10 @@ class FeedOptions(Strict):
     """Resume after the event that carried this cursor."""
     maps: int | None = Field(None, ge=1, le=1024)
     """Add maps, shrunk to at most this many cells along each axis."""
-    slice: str | None = Field(None, pattern=r"^[0-2]:\d{1,10}$")
-    """AXIS:INDEX of a 3-D grid's plane; by default the maximum along the first axis."""
+    layers: str = Field("probability,effort", pattern=rf"^({_LAYER}(,{_LAYER}){{0,2}})?$")
+    """Which maps, with commas between."""
+    slice: str | None = Field(None, pattern=r"^[0-2](:\d{1,10})?$")
+    """AXIS:INDEX of a 3-D grid's plane, or the AXIS whose maximum to take; by default the first."""
     encoding: Literal["json", "msgpack"] = "json"
 
     @property
@@ -24,6 +28,6 @@ class FeedOptions(Strict):
         return self.encoding == "msgpack"
 
     @property
-    def plane(self) -> tuple[int, int] | None:
+    def plane(self) -> tuple[int, int | None] | None:
         axis, _, index = (self.slice or "").partition(":")
-        return (int(axis), int(index)) if self.slice else None
+        return (int(axis), int(index) if index else None) if self.slice else None

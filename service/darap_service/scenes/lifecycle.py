@@ -1,4 +1,4 @@
-"""Create, change and delete scenes."""
+"""Create, change and delete scenes, and mark their tracks."""
 
 import secrets
 import time
@@ -95,6 +95,28 @@ class Lifecycle:
                 await self._admission.confirm(changed, spec)
                 log.info("scene changed", extra=fields(scene=name, changed=header.changed))
                 return changed
+        raise contended()
+
+    async def mark(self, name: str, track: int, important: bool) -> Live:
+        for _ in range(ATTEMPTS):
+            live = await self._scenes.current(name)
+            if live.header.finished:
+                raise finished(live.header.stage)
+            tracks = live.state.tracks
+            found = tracks[tracks["track"] == track]
+            if live.scene.filter == "tracks":  # the planner refuses any other
+                if not len(found):
+                    raise Problem(404, "no-track", f"there is no track {track} now", field="track")
+                if found["important"][0] == important:
+                    return live
+            state = live.planner.mark(live.state, track, important)
+            fields_of_state, arrays = await offload.run(live.heavy, records.stored, state)
+            sequence = live.header.sequence + 1
+            header = replace(live.header, sequence=sequence, changed=["tracks"], **fields_of_state)
+            entries = [entry(header, b"changed")]
+            if marked := await self._scenes.commit(live.then(header, state), entries, arrays):
+                log.info("track marked", extra=fields(scene=name, track=track, important=important))
+                return marked
         raise contended()
 
     async def delete(self, name: str) -> None:

@@ -155,4 +155,6 @@ def event(spec: Scene, entry: Entry, header: Header) -> Document:
         document |= stage_report(spec, header)
     elif entry.type == b"changed":
         document["changed"] = header.changed
+        if spec.filter == "tracks":
+            document["important"] = header.tracks["track"][header.tracks["important"] != 0].tolist()
     return document

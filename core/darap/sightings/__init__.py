@@ -1,10 +1,11 @@
-"""The tracks of the filter `tracks`, as plain data."""
+"""The tracks of the filter `tracks` as plain data, and any track's place on Earth."""
 
 from typing import Any
 
 import numpy as np
 
 from darap.arrays import Records
+from darap.sightings.earth import earth_under
 from darap.spec import Scene
 
 
@@ -24,5 +25,17 @@ def describe_sightings(scene: Scene, tracks: Records) -> list[dict[str, Any]]:
         "unseen": tracks["unseen"],
         "important": tracks["important"] != 0,
     }
+    if site := scene.sensor.site:
+        columns |= earth_under(grid, site).locate(columns["position"], columns["velocity"])
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def with_places(scene: Scene, tracks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A per-cell filter's tracks, which gain their place if the scene has a site."""
+    if tracks and (site := scene.sensor.site):
+        positions = np.array([track["position"] for track in tracks])
+        for name, column in earth_under(scene.grid, site).locate(positions).items():
+            for track, value in zip(tracks, column.tolist(), strict=True):
+                track[name] = value
+    return tracks
