@@ -8,6 +8,7 @@ from benchmarks import (
     file_readers,
     footprint,
     load,
+    readers,
     recordings,
     round_trip,
     stage,
@@ -26,6 +27,7 @@ SPEED = {
     "start": footprint.start,
     "training": training.myopic_row,
     "files": file_readers.ten_times,
+    "readers": readers.large_reader,
 }
 EVERY = SPEED | {
     "accuracy": accuracy.through_http,

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from darap import Planner, Scene
+from darap.lab.beam_radar import BeamRadar
 from darap.lab.radar import ALWAYS_ON, Radar
 
 RING = {"shape": [1000], "wrap": True}
@@ -40,9 +41,12 @@ class Loop:
         self.state = self.planner.step(self.state, values)
         return values
 
+    def _send(self):
+        return self.sensor.send(self.next_frame())
+
     def run(self, stages=1):
         for _ in range(stages):
-            result = self.sensor.send(self.next_frame())
+            result = self._send()
             assert result.applied
             assert result.stage == self.state.stage
             assert self.state.finished or np.array_equal(result.plan.effort, self.state.plan.effort)
@@ -54,10 +58,28 @@ class Loop:
     def assert_matches_twin(self, client=None):
         belief = (client or self.client).belief(self.sensor.id)
         assert belief.stage == self.state.stage
-        assert np.array_equal(
-            [belief.probability, belief.mean, belief.variance], self.state.cells[:3]
-        )
+        assert np.array_equal([belief.probability, belief.mean, belief.variance], self.state.maps)
 
 
 def events(socket, count):
     return [json.loads(socket.recv(timeout=30)) for _ in range(count)]
+
+
+class BeamLoop(Loop):
+    """The same for a beam radar, which sends plots unless it has no false-alarm rate."""
+
+    def __init__(self, client, spec, seed=0, outages=ALWAYS_ON, false_alarm=0.01):
+        super().__init__(client, spec, seed, outages)
+        self.radar, self._false_alarm = BeamRadar(spec, seed, outages), false_alarm
+
+    def next_frame(self):
+        self.radar.advance()
+        frame = self.radar.frame(self.state.plan.effort, self._false_alarm)
+        frame["time"] = self.radar.stage * self.planner.scene.sensor.stage_seconds
+        self.state = self.planner.step(self.state, **frame)
+        return frame
+
+    def _send(self):
+        result = self.sensor.send(**self.next_frame())
+        assert result.plan.jobs == self.state.plan.jobs
+        return result

@@ -11,7 +11,8 @@ from darap import Planner
 from darap.lab.radar import Outages, Radar
 from darap_service.client import ServiceError
 from darap_service.store import records
-from tests.loops import Loop, scene
+from tests.loops import BeamLoop, Loop, scene
+from tests.radars import beam_scene
 from tests.servers import until
 from tests.service.test_stored_formats import FORMAT_1
 
@@ -36,9 +37,9 @@ def _check(loop, post):
     assert kept == list(range(max(last - HISTORY, 0) + 1, last + 1))
 
 
-def lasting(shape, post, frames, loop=Loop, **fields):
+def lasting(shape, post, frames, loop=Loop, make=scene, **fields):
     """One scene for the whole soak. `loop` makes each frame, and checks it against the twin."""
-    running = loop(post.client, scene(shape, id=post.name, **fields), post.seed, _OUTAGES)
+    running = loop(post.client, make(shape, id=post.name, **fields), post.seed, _OUTAGES)
     for _ in range(frames):
         yield running.run()
     _check(running, post)
@@ -105,7 +106,12 @@ class Sensor:
     """Of the frames, beside the other sensors' shares."""
 
 
+_BEAMS = {"loop": BeamLoop, "make": beam_scene}
+_WHOLE_CELLS = _BEAMS | {"loop": partial(BeamLoop, false_alarm=None)}
 SENSORS = [
+    Sensor(partial(lasting, "polar", **_BEAMS, sensor={"max_revisit": 9, "job_overhead": 1}), 0.5),
+    Sensor(partial(lasting, "strip", **_WHOLE_CELLS), 0.5),
+    Sensor(partial(lasting, "strip", **_BEAMS, filter="joint"), 0.5),
     *(
         Sensor(partial(lasting, shape, filter=kind))
         for shape in ([300], [20, 25], [6, 8, 9])

@@ -14,6 +14,7 @@ from websockets.sync.client import connect
 
 from tests.loops import scene
 from tests.needs import ROOT
+from tests.radars import beam_scene
 from tests.servers import Service, environment
 from tests.service.test_frames import WAYS, sender
 
@@ -48,20 +49,49 @@ def target():
 
 def assert_sound(target, name):
     belief = target.client.belief(name)
-    assert np.isfinite(
-        [belief.probability, belief.mean, belief.variance, target.client.plan(name).effort]
-    ).all()
+    assert np.isfinite([belief.probability, belief.mean, belief.variance]).all()
+    assert np.isfinite(target.client.plan(name).effort).all()
+
+
+VECTOR = st.lists(NUMBERS | st.floats(-9, 9), min_size=2, max_size=2)
+PLOT = st.fixed_dictionaries(
+    {"cell": st.integers(-1, 7)}, optional={"power": NUMBERS}
+) | st.fixed_dictionaries({"position": VECTOR}, optional={"position_std": VECTOR, "power": NUMBERS})
+PLOT_FRAMES = st.fixed_dictionaries(
+    {"plots": st.lists(PLOT, max_size=4) | JUNK, "threshold": st.floats(0.1, 9) | NUMBERS},
+    optional={
+        "effort": CELLS,
+        "time": st.floats(0, 1e6) | JUNK,
+        "next": NEXT,
+        "stage": st.integers(1, 5000),
+    },
+)
+TINY_POLAR = {
+    "shape": [3, 2],
+    "axes": [{"name": "azimuth", "step": 120}, {"name": "range", "origin": 1, "step": 2}],
+}
+
+
+def tiny_radar(**fields):
+    sensor = {"stage_seconds": 1, "reference_range": 2, "max_revisit": 3}
+    return beam_scene(TINY_POLAR, 1, model={"motion": {"speed": 1}}, sensor=sensor, **fields)
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_no_frame_fails_the_service_and_no_refusal_changes_the_scene(target, name, way):
-    target.client.create_scene(
-        scene([3], id=name, constraints={"min_effort": 0.1} if "json" in way else {})
-    )
+@pytest.mark.parametrize("kind", ["cells", "plots"])
+def test_no_frame_fails_the_service_and_no_refusal_changes_the_scene(target, name, way, kind):
+    if kind == "plots":
+        spec = tiny_radar(id=name, filter="tracks" if "http" in way else "joint")
+    else:
+        spec = scene([3], id=name, constraints={"min_effort": 0.1} if "json" in way else {})
+    target.client.create_scene(spec)
     known, outcomes = [0, target.client.backup(name)], set()
 
-    @settings(max_examples=150)
-    @given(FRAMES, st.none() | st.tuples(st.integers(0, 60), st.integers(1, 127)))
+    @settings(max_examples=150 if kind == "cells" else 80)
+    @given(
+        FRAMES if kind == "cells" else PLOT_FRAMES,
+        st.none() | st.tuples(st.integers(0, 60), st.integers(1, 127)),
+    )
     def check(fields, damage):
         frame = {"stage": known[0] + 1} | fields
         body = bytearray(json.dumps(frame).encode() if "json" in way else msgpack.packb(frame))
@@ -93,22 +123,29 @@ CHANGES = st.fixed_dictionaries(
         ),
         "constraints": section("min_effort", "max_effort", "quantum", "priority", "observable"),
         "policy": section("kind", "kappa", "table"),
+        "sensor": section(
+            "gain", "job_overhead", "max_revisit", "stage_seconds", "reference_range"
+        ),
         "budget": NUMBERS,
     },
 )
+MOTIONS = section("speed", "acceleration").map(lambda motion: {"model": {"motion": motion}})
 
 
-@settings(max_examples=200)
-@given(CHANGES, st.booleans())
-def test_any_change_is_refused_whole_or_leaves_a_scene_that_takes_frames(target, changes, binary):
-    name = target.client.create_scene(scene([3]))["id"]
+@settings(max_examples=260)
+@given(CHANGES | MOTIONS, st.booleans(), st.booleans())
+def test_any_change_is_refused_whole_or_leaves_a_scene_that_takes_frames(
+    target, changes, binary, beams
+):
+    name = target.client.create_scene(tiny_radar() if beams else scene([3]))["id"]
     before, kind = target.client.backup(name), "msgpack" if binary else "json"
     body = msgpack.packb(changes) if binary else json.dumps(changes)
     reply = target.http.patch(
         f"/v1/scenes/{name}", content=body, headers={"Content-Type": f"application/{kind}"}
     )
     if reply.is_success:
-        target.client.sensor(name).send([1, 0, 3])
+        for _ in range(1 + beams):
+            target.client.sensor(name).send([1, 0, 30] * (1 + beams))
         assert_sound(target, name)
     else:
         assert 400 <= reply.status_code < 500

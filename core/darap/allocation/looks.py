@@ -26,6 +26,9 @@ from darap.spec import Scene
 from darap.state import PURPOSES, State, require
 
 _NEWTON_STEPS, _CLOSE = 30, 1e-4
+# No dwell is under this many times the mean effort, or that which gives 0 dB at the middle range.
+# Shorter ones see only the nearest cells, yet light every beam at every stage with false plots.
+SHORTEST = 1.0
 
 
 class LookPolicy:
@@ -88,9 +91,9 @@ class LookPolicy:
         highest = min(budget, max(64 * budget / self._looks, 2048 / self._usual_snr))
         lowest, worth = highest / 2 ** ((RUNGS - 1) / 2), np.zeros((self._looks, RUNGS), np.float32)
         add_worth(table, stakes, lowest, UNSEEN, worth)
-        terms = np.array(
-            [(budget, limits.overhead, limits.quantum, lowest, stage * GOLDEN % 1)], TERMS
-        )
+        shortest = SHORTEST * min(budget / self._looks, 1 / self._usual_snr)
+        turn = stage * GOLDEN % 1
+        terms = np.array([(budget, limits.overhead, limits.quantum, lowest, turn, shortest)], TERMS)
         choose_efforts(worth, bounds, terms, effort)
         return limits.settle(effort, bounds, budget, stage)
 

@@ -11,9 +11,9 @@ from darap.spec import Model
 
 # Levels are 2 dB apart, from 12 dB under a typical target to 50 dB over it.
 LEVEL_STEP, TYPICAL_LEVEL = math.log(2) / 3, 6
-CLASS_SHARES = (0.2, 0.6, 0.2)
 # Of new targets, this share is brighter than the model allows, by any amount.
 _BRIGHTER = 0.01
+CLASS_SHARES = (0.2, 0.6 - _BRIGHTER, 0.2, _BRIGHTER)
 
 
 def amplitude_ladder(model: Model) -> Floats:

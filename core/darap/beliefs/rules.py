@@ -13,11 +13,11 @@ from darap.sensing.hits import joins_up, period_of
 from darap.spec import Scene
 from darap.spec.scene import usual_targets
 
-START, STANDS_OUT, SPLIT = 0.02, 3.0, 0.002
+START, STANDS_OUT, SPLIT = 0.02, 3.0, 0.01
 # Without a stated acceleration: each mode's, in top speeds a step, and its share of the time.
-MODES = ((0.012, 0.75), (0.1, 0.25))
+MODES = ((0.008, 0.8), (0.08, 0.2))
 # The chances, for a step, that a track's mode and its amplitude are drawn anew.
-SWITCH, JUMP = 0.08, 0.01
+SWITCH, JUMP = 0.06, 0.01
 _MOST_ROWS, _MOST_ROWS_IN_A_TURN = 512, 4096
 
 

@@ -127,7 +127,8 @@ class Coverage:
         area = np.multiply.outer(row_size, self.by_patch(size))
         patches["area"], patches["cells"] = area / area.sum(), self.by_patch(np.ones(self.length))
 
-        relative = (scene.model.noise_variance if noise is None else noise) / scene.mean_noise
+        relative = np.float64(scene.model.noise_variance if noise is None else noise)
+        relative = np.clip(relative / scene.mean_noise, 1e-30, 1e30)
         seen = True if limits.observable is None else limits.observable
         factor = scene.sensor.gain / relative * seen * (True if hidden is None else ~hidden)
         layers, maps = (factor, relative, limits.priority), _NO_MAPS
@@ -141,13 +142,12 @@ class Coverage:
             means = [
                 self.by_patch(weight * x) / np.maximum(share, 1e-30) for x in (*logs, whole[2])
             ]
-            patches["gain"] = row_gain[:, None] * np.exp(means[0])
+            usual = np.exp(means[0])
             patches["noise"], patches["priority"] = np.exp(means[1]), means[2]
         else:
             row_gain = row_gain * factor
             usual = np.exp(self.by_patch(along["share"] * np.log(gain)))
-            patches["gain"] = np.multiply.outer(row_gain, usual)
-        patches["gain"] = np.clip(patches["gain"], 1e-30, 1e30)
+        patches["gain"] = np.clip(row_gain[:, None] * usual, 1e-30, 1e30)
         return View(along, np.minimum(row_gain, 1e30).astype(np.float32), patches.ravel(), maps)
 
     def usual_snr(self) -> float:

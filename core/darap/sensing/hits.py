@@ -48,7 +48,7 @@ class Hits:
         rows = (rows / np.float64(scale) if np.ndim(scale) or scale != 1 else rows).ravel()
         found = np.flatnonzero(rows > FAINT[model.measurement])
         hits = self._in_cells(lit[found // length] * length + found % length, rows[found])
-        return hits, np.isnan(values) if np.isnan(rows.sum()) else None
+        return hits, np.isnan(values) if np.isnan(rows).any() else None
 
     def _in_cells(self, cell: Integers, value: Any) -> Records:
         hits = np.empty(len(cell), HIT)

@@ -70,4 +70,4 @@ def _sealed(live: Live, feed: list[Entry]) -> bytes:
     fields_of_state, arrays = records.stored(live.state)
     header = replace(live.header, spec=records.digest(spec), **fields_of_state).sealed()
     feed = upgraded(feed) if live.outdated else feed
-    return records.seal({"spec": spec, "header": header, "arrays": arrays, "feed": feed})
+    return records.seal_with_arrays({"spec": spec, "header": header, "feed": feed}, arrays)

@@ -49,6 +49,6 @@ class Demands:
         coverage = Coverage(scene)
         patches = self.cells // coverage.length * coverage.blocks
         self.work = self.cells + _PATCH_WORK * patches + int(_TARGET_WORK * usual_targets(scene))
-        self.state_bytes = 12 * patches + _TRACK_BYTES * most_tracks(scene) // 4
+        self.state_bytes = 16 * patches + _TRACK_BYTES * most_tracks(scene) // 4
         self.memory = 32 * self.cells + 64 * patches + 2 * self.state_bytes
         return SIGHTING.itemsize

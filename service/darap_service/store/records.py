@@ -51,6 +51,21 @@ def seal(content: Any, format: int = FORMAT) -> bytes:
     return b"%s%c%s%s" % (_MAGIC, format, digest(body), body)
 
 
+def seal_with_arrays(content: dict[str, Any], arrays: list[memoryview]) -> bytes:
+    """`seal`, with a further field `arrays`. In pieces, they do not hold the GIL for long."""
+    packer, step = msgpack.Packer(), 2**18
+    pieces = [packer.pack_map_header(len(content) + 1)]
+    pieces += [packer.pack(part) for field in content.items() for part in field]
+    pieces += [packer.pack("arrays"), packer.pack_array_header(len(arrays))]
+    for data in arrays:
+        pieces.append(b"\xc6" + len(data).to_bytes(4))  # MessagePack's bin 32
+        pieces += [bytes(data[start : start + step]) for start in range(0, len(data), step)]
+    checksum = xxhash.xxh3_64()
+    for piece in pieces:
+        checksum.update(piece)
+    return b"".join([b"%s%c" % (_MAGIC, FORMAT), checksum.digest(), *pieces])
+
+
 def is_outdated(record: bytes) -> bool:
     return record[5] < FORMAT
 

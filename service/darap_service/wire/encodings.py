@@ -141,9 +141,10 @@ class Decoder:
                 values, objects = values + len(found), objects + 1
                 return found
             try:
-                return counted(unique_fields(pairs))
+                found = unique_fields(pairs)
             except InputError as error:
                 raise _broken(str(error)) from None
+            return counted(found)
 
         options = {"object_pairs_hook": fields, "list_hook": counted, "max_map_len": _MOST_FIELDS}
         try:
@@ -158,6 +159,8 @@ class Decoder:
                 data = msgpack.unpackb(
                     body, max_array_len=self.cells + _SPARE_VALUES + self.plots, **options
                 )
+        except InputError:
+            raise
         except msgpack.StackError:
             raise self._too_deep() from None
         except msgpack.ExtraData:

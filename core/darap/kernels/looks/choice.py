@@ -15,7 +15,9 @@ from darap.kernels.jit import entry, inline, loop, reads, writes
 from darap.kernels.looks.worth import RUNG, RUNGS
 
 STEP = np.dtype([("slope", "f8"), ("cost", "f8"), ("effort", "f4"), ("look", "i4")], align=True)
-TERMS = np.dtype([(name, "f8") for name in ("budget", "overhead", "quantum", "lowest", "turn")])
+TERMS = np.dtype(
+    [(name, "f8") for name in ("budget", "overhead", "quantum", "lowest", "turn", "shortest")]
+)
 # Looks that are worth the same to within this share take turns.
 _TIE = 1e-4
 
@@ -36,6 +38,8 @@ def _hull(worth: Floats, least: float, most: float, terms: Any, steps: Records, 
     value = _worth_at(worth, terms.lowest, least)
     for rung in range(RUNGS):
         rung_effort *= math.sqrt(2)
+        if rung_effort < terms.shortest and rung < RUNGS - 1:
+            continue
         allowed = rung_effort
         if terms.quantum:
             allowed = max(math.floor(allowed / terms.quantum), 1) * terms.quantum

@@ -10,10 +10,10 @@ With s the SNR, T the threshold and y the power, all against the noise:
 import math
 
 from darap.arrays import Floats
-from darap.kernels.jit import inline, loop
-from darap.kernels.lanes import Lanes, clip, get, larger, smaller, sqrt, where
+from darap.kernels.jit import inline
+from darap.kernels.lanes import Lanes, clip, get, larger, smaller, spread, sqrt, where
 from darap.kernels.measurement import exp
-from darap.kernels.tracking.records import GAIN, LEVELS, NOISE, POWER, Frame, Record, View
+from darap.kernels.tracking.records import GAIN, LEVELS, POWER, Frame, Record, View
 
 # Even the brightest target is sometimes hidden, and one miss must not end its track.
 LEAST_MISS = 1e-3
@@ -41,11 +41,6 @@ def threshold_in(frame: Frame, noise: float) -> float:
 
 
 @inline
-def threshold_at(view: View, frame: Frame, cell: int) -> float:
-    return threshold_in(frame, view.maps[NOISE, cell] if view.maps.shape[1] else 1.0)
-
-
-@inline
 def _under(z: Lanes) -> Lanes:
     """The normal's distribution function, to 10⁻⁴."""
     return 1 / (1 + exp(clip(z * (-1.5976 - 0.070566 * z * z), -60, 60)))
@@ -57,19 +52,18 @@ def _rise(x: Lanes) -> Lanes:
     return where(x < 0.02, x * (1 - 0.5 * x), 1 - exp(0 - smaller(x, 60)))
 
 
-@loop
+@inline
 def missed(rules: Record, ladder: Floats, snr: float, threshold: float) -> Lanes:
-    signal = rung(ladder, POWER) * min(snr, 1e18)
+    signal = rung(ladder, POWER) * snr
     if rules.power:
-        ratio = _rise(threshold / (1 + signal)) / _rise(threshold + 0 * signal)
+        ratio = _rise(threshold / (1 + signal)) / _rise(spread(threshold))
     else:
-        ratio = _under(threshold - sqrt(signal)) / _under(threshold + 0 * signal)
+        ratio = _under(threshold - sqrt(signal)) / _under(spread(threshold))
     return larger(ratio, LEAST_MISS)
 
 
-@loop
+@inline
 def found(rules: Record, ladder: Floats, snr: float, threshold: float, value: float) -> Lanes:
-    snr = min(snr, 1e18)
     signal, brightest = rung(ladder, POWER) * snr, snr * ladder[POWER, LEVELS - 1]
     if not rules.power:
         value, variance = min(value, math.sqrt(brightest) + 3), 1 + LEVEL_SPREAD * signal

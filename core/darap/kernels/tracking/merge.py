@@ -74,7 +74,7 @@ def _confine(
     kalman_step(work.gain, pull, shrink, work.mean, work.covariance)
 
 
-@loop
+@inline
 def _posterior(
     rules: Record, old: Mixture, footprints: Records, hits: Records, part: Record, work: Scratch
 ) -> None:
@@ -118,10 +118,18 @@ def merge(
 
 @loop
 def write_hypotheses(
-    rules: Record, anchor: Doubles, clusters: int, scale: float, work: Scratch, new: Mixture, h: int
+    rules: Record,
+    anchor: Doubles,
+    clusters: int,
+    chance: float,
+    work: Scratch,
+    new: Mixture,
+    h: int,
 ) -> None:
     """From the sums, at the hypothesis `h` on. A mode without weight borrows the heaviest one's."""
-    modes, size = rules.modes, 2 * rules.axes
+    modes, size, scale = rules.modes, 2 * rules.axes, 0.0
+    for c in range(clusters * modes):
+        scale += work.sums[c, size + 1, 0] / chance
     for cluster in range(clusters):
         first = heaviest = cluster * modes
         for c in range(first, first + modes):
@@ -132,7 +140,7 @@ def write_hypotheses(
             match_moments(
                 work.sums[first + mode if weight else heaviest], work.mean, work.covariance
             )
-            new.weights[h + cluster, mode] = weight * scale
+            new.weights[h + cluster, mode] = weight / scale
             for i in range(size):
                 new.means[c, i] = work.mean[i] + (anchor[i] if i < rules.axes else 0.0)
                 for j in range(size):

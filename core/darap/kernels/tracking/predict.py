@@ -84,7 +84,7 @@ def _blur_line(
     first, stride, count = line
     apart = 1
     while variance > 1e-4 and apart < count:
-        share = min(variance / (2 * apart * apart), 0.25)
+        share = min((math.sqrt(1 + 2 * variance / apart**2) - 1) / 2, 0.25)
         # Two rounds of pairs that do not overlap, so that it can be done in place.
         for parity in range(2):
             for start in range(parity * apart, count, 2 * apart):
@@ -97,7 +97,7 @@ def _blur_line(
                         flow = out * unseen[here, kind] - back * unseen[there, kind]
                         unseen[here, kind] -= flow
                         unseen[there, kind] += flow
-        variance -= 2 * share * apart * apart
+        variance -= 2 * share * (1 + share) * apart * apart  # some move in both rounds
         apart *= 2
 
 

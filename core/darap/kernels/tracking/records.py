@@ -13,9 +13,10 @@ Record = Any
 
 LEVELS = WIDTH
 """Of amplitude. Each is a lane, which makes a likelihood ten times as quick as a loop over them."""
-CLASSES = 3
-"""Of unseen targets: the weak, the usual and the strong."""
+CLASSES = 4
+"""Of unseen targets: the weak, the usual, the strong, and the far too bright."""
 MOST_MODES, MOST_HYPOTHESES = 3, 8
+MOST_CHANCE = 1 - 1e-6
 # Rows of the ladder: a level's power against a typical target's, its amplitude, its share of new
 # targets, and its share of each class.
 POWER, AMPLITUDE, PRIOR, CLASS = range(4)
@@ -104,6 +105,9 @@ HIT = _record(
     value="f8",  # against the noise; NaN if the sensor does not say
     clutter="f8",  # how many times likelier than from noise alone it is without a target
 )
+# What an update works out once for each hit. `unseen` is, by class, the weight of an unseen target
+# having made it.
+ECHO = _record(patch="i8", share="f4", snr="f4", threshold="f4", unseen=("f4", CLASSES))
 # A Gaussian as the grid sees it, in cells.
 FOOTPRINT = _record(place=("f8", 3), sigma=("f8", 3), jacobian=("f8", (3, 3)))
 # What of a Gaussian lies in one look, or made one hit. Bounds count from its mean, in cells.
@@ -113,6 +117,7 @@ PART = _record(
     look="i4",  # -1 over the site
     cell="i4",
     weight="f8",
+    miss="f8",  # the likelihood of its look, had that made no hit
     place=("f4", 3),
     low=("f4", 3),
     high=("f4", 3),

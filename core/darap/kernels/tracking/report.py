@@ -25,8 +25,11 @@ from darap.kernels.tracking.records import (
 from darap.kernels.tracking.space import shortest
 from darap.kernels.tracking.spread import measure_footprint
 
-NEAR = 3.0
-"""A track's probability is that of a target within this many cells, or a stage's travel if more."""
+NEAR = (3.0, 2.66, 2.42)
+"""A track's probability is that of a target within 3 cells, or a stage's travel if that is more.
+
+By the number of axes, these are half the side of a box as large as that ball.
+"""
 # An amplitude's relative variance within its level.
 _WITHIN_LEVEL = 0.005
 
@@ -42,7 +45,7 @@ def _weigh_near(
         scale = 0.0
         for i in range(rules.axes):
             scale += footprints[best].jacobian[axis, i] ** 2
-        reach = max(NEAR, rules.speed * rules.stage_seconds * math.sqrt(scale))
+        reach = max(NEAR[rules.axes - 1], rules.speed * rules.stage_seconds * math.sqrt(scale))
         middle = footprints[best].place[axis]
         low, high = -reach, reach
         if not rules.wrap[axis] and not -0.5 <= middle <= rules.shape[axis] - 0.5:

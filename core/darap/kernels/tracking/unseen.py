@@ -1,75 +1,91 @@
 """The targets that no track holds: their expected number, by patch and class."""
 
-from darap.arrays import Doubles, Floats
+from darap.arrays import Doubles, Floats, Records
 from darap.kernels.jit import inline, loop
 from darap.kernels.lanes import Lanes, put, spread, total
-from darap.kernels.tracking.likelihood import (
-    found,
-    gain_at,
-    missed,
-    rung,
-    threshold_at,
-    threshold_in,
+from darap.kernels.tracking.likelihood import found, missed, rung, threshold_in
+from darap.kernels.tracking.records import (
+    CLASS,
+    CLASSES,
+    GAIN,
+    LEVELS,
+    NOISE,
+    PRIOR,
+    Frame,
+    Record,
+    View,
 )
-from darap.kernels.tracking.records import CLASS, CLASSES, LEVELS, PRIOR, Frame, Record, View
 from darap.kernels.tracking.space import from_grid, linearise
 
 
 @inline
-def patch_of(rules: Record, view: View, cell: int) -> int:
-    row, along = divmod(cell, len(view.along))
-    return int(row * rules.blocks + view.along[along].block)
+def describe_cell(rules: Record, view: View, frame: Frame, cell: int, echo: Record) -> None:
+    """All of an echo but its `unseen`."""
+    row = cell // len(view.along)
+    along, mapped = view.along[cell - row * len(view.along)], view.maps.shape[1] > 0
+    echo.patch, echo.share = row * rules.blocks + along.block, along.share
+    gain = view.row_gain[row] * along.gain * (view.maps[GAIN, cell] if mapped else 1.0)
+    echo.snr = min(frame.effort[row if rules.beams else cell] * gain, 1e18)
+    echo.threshold = threshold_in(frame, view.maps[NOISE, cell] if mapped else 1.0)
 
 
 @inline
-def look_of(rules: Record, view: View, cell: int) -> int:
-    return cell // len(view.along) if rules.beams else cell
-
-
-@loop
-def hit_likelihood(rules: Record, ladder: Floats, view: View, frame: Frame, c: int) -> Lanes:
-    hit = frame.hits[c]
-    snr = frame.effort[look_of(rules, view, hit.cell)] * gain_at(view, hit.cell)
-    threshold = threshold_at(view, frame, hit.cell)
-    return found(rules, ladder, snr, threshold, hit.value) * (1 / hit.clutter)
-
-
-@loop
-def in_cell(rules: Record, ladder: Floats, view: View, unseen: Floats, cell: int) -> Lanes:
+def in_cell(ladder: Floats, unseen: Floats, echo: Record) -> Lanes:
     """By level."""
-    patch, expected = patch_of(rules, view, cell), spread(0)
+    expected = spread(0)
     for kind in range(CLASSES):
-        expected += unseen[patch, kind] * rung(ladder, CLASS + kind)
-    return expected * view.along[cell % len(view.along)].share
+        expected += unseen[echo.patch, kind] * rung(ladder, CLASS + kind)
+    return expected * echo.share
+
+
+@loop
+def weigh_hits(
+    rules: Record,
+    ladder: Floats,
+    view: View,
+    frame: Frame,
+    unseen: Floats,
+    out: tuple[Records, Floats],
+) -> None:
+    """Write each hit's echo, and its likelihood by level."""
+    echoes, likelihoods = out
+    for c in range(len(echoes)):
+        hit, echo = frame.hits[c], echoes[c]
+        describe_cell(rules, view, frame, hit.cell, echo)
+        likelihood = found(rules, ladder, echo.snr, echo.threshold, hit.value) * (1 / hit.clutter)
+        put(likelihoods, c * LEVELS, LEVELS, likelihood)
+        for kind in range(CLASSES):
+            its = total(likelihood * rung(ladder, CLASS + kind))
+            echo.unseen[kind] = its * (unseen[echo.patch, kind] * echo.share)
 
 
 @loop
 def deplete(
-    rules: Record, ladder: Floats, view: View, frame: Frame, old: Floats, new: Floats
+    rules: Record, ladder: Floats, view: View, frame: Frame, echoes: Records, unseen: Floats
 ) -> None:
-    """Keep those that this frame's looks would have missed."""
-    per_look = rules.blocks if rules.beams else 1
+    """Keep those that this frame's looks would have missed, in the cells without a hit."""
+    per_look, c = rules.blocks if rules.beams else 1, 0
     for look in range(len(frame.effort)):
+        if frame.effort[look] == 0:
+            continue
         for p in range(look * per_look, (look + 1) * per_look):
-            patch = view.patches[p]
+            patch, quiet = view.patches[p], view.patches[p].seen
+            while c < len(echoes) and echoes[c].patch <= p:
+                quiet, c = quiet - echoes[c].share, c + 1
+            snr, threshold = frame.effort[look] * patch.gain, threshold_in(frame, patch.noise)
+            miss = missed(rules, ladder, min(snr, 1e18), threshold)
             for kind in range(CLASSES):
-                new[p, kind] = old[p, kind]
-            if frame.effort[look] > 0 and patch.seen > 0:
-                snr, threshold = frame.effort[look] * patch.gain, threshold_in(frame, patch.noise)
-                miss = missed(rules, ladder, snr, threshold)
-                for kind in range(CLASSES):
-                    kept = total(miss * rung(ladder, CLASS + kind))
-                    new[p, kind] *= 1 - patch.seen * (1 - min(kept, 1.0))
+                kept = min(total(miss * rung(ladder, CLASS + kind)), 1.0)
+                unseen[p, kind] *= max(1 - patch.seen + quiet * kept, 1e-9)
 
 
-@loop
+@inline
 def give_back(rules: Record, ladder: Floats, patch: int, expected: Lanes, unseen: Floats) -> None:
     """Add targets that are given by level, and are too unlikely for a track."""
     per_prior = expected / (rung(ladder, PRIOR) + 1e-30)
     for kind in range(CLASSES):
-        unseen[patch, kind] += rules.class_share[kind] * total(
-            per_prior * rung(ladder, CLASS + kind)
-        )
+        share = total(per_prior * rung(ladder, CLASS + kind))
+        unseen[patch, kind] += rules.class_share[kind] * share
 
 
 @loop

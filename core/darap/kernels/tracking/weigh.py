@@ -1,0 +1,50 @@
+"""Weigh each track's parts by what their looks saw."""
+
+from typing import Any
+
+from darap.arrays import Floats, Records
+from darap.kernels.jit import loop
+from darap.kernels.lanes import put, spread, total
+from darap.kernels.tracking.likelihood import missed, rung
+from darap.kernels.tracking.records import LEVELS, MOST_CHANCE, Frame, Record, View
+from darap.kernels.tracking.unseen import describe_cell
+
+
+@loop
+def weigh_misses(
+    rules: Record, ladder: Floats, view: View, frame: Frame, amplitudes: Floats, work: Any
+) -> None:
+    """As if no look had made a hit.
+
+    Writes each part's `miss`; each track's `rest`, its weight then, with the chance of no target at
+    all; and its weight by level.
+    """
+    parts, starts, echo, rest, levels = work
+    for t in range(len(rest)):
+        own, by_level, before, after = rung(amplitudes, t), spread(0), 0.0, 0.0
+        for part in parts[starts[t, 0] : starts[t + 1, 0]]:
+            weighed, part.miss = own, 1.0
+            if part.cell >= 0 and frame.effort[part.look] > 0:
+                describe_cell(rules, view, frame, part.cell, echo)
+                weighed = own * missed(rules, ladder, echo.snr, echo.threshold)
+                part.miss = min(total(weighed), 1.0)
+            by_level += part.weight * weighed
+            before, after = before + part.weight, after + part.weight * part.miss
+        rest[t] = max(1 - before, 1 - MOST_CHANCE) + after
+        put(levels, t * LEVELS, LEVELS, by_level)
+
+
+@loop
+def weigh_pairs(
+    rules: Record,
+    ladder: Floats,
+    amplitudes: Floats,
+    echoes: Records,
+    likelihoods: Floats,
+    pairs: Records,
+) -> None:
+    for pair in pairs:
+        own, echo = rung(amplitudes, pair.track), echoes[pair.hit]
+        pair.w = pair.a * total(own * rung(likelihoods, pair.hit))
+        pair.a = min(pair.a, 1.0)  # it is a density, for a finer position
+        pair.base = pair.a * total(own * missed(rules, ladder, echo.snr, echo.threshold))
