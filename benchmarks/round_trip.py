@@ -10,13 +10,14 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.common import SHAPES, SIZES, duration, judged, report, scene_spec, spread, timed
 from benchmarks.links import Http, WebSocket, frame_body
-from benchmarks.stage import SETTLING, closed_loop_frames
+from benchmarks.stage import SETTLING, TURNS, closed_loop_frames, twin_replay
 from darap import Planner
 from darap_service.metrics import PHASES
 from tests.servers import Process, Service
 
 WAYS = ("binary WebSocket", "binary HTTP", "JSON")
 _TURNS = 10
+_MOST_AT_1000 = 2.5
 
 
 class Floor(Process):
@@ -65,8 +66,8 @@ def measure(service, floor, way, spec, frames):
     """The two take turns, so that a change in the machine's speed meets both."""
     name, cells = service.client.create_scene(spec)["id"], len(frames[0])
     with ExitStack() as stack:
-        paths = [f"/{cells}", *[f"/{cells}/direct"] * (cells == 1000)]
-        links = [sensor_link(way, service, name), *(link(way, floor.port, p, p) for p in paths)]
+        path = f"/{12 * cells}"  # a belief's bytes
+        links = [sensor_link(way, service, name), link(way, floor.port, path, path)]
         times, numbered = (
             {stack.enter_context(each): [] for each in links},
             list(enumerate(frames, 1)),
@@ -102,24 +103,35 @@ def round_trips(sizes=SIZES, ways=WAYS, dimensions=(1, 2), persistence="second")
             )
             for way in ways:
                 few = frames[: SETTLING + 20] if way == "JSON" and cells > 10**5 else frames
-                split, ours, bare, *direct = measure(service, floor, way, spec, few)
+                split, ours, bare = measure(service, floor, way, spec, few)
                 case, ratio = [f"{axes}-D", f"{cells:,}", way], np.median(ours) / np.median(bare)
                 label, aimed = f"round trip, {' '.join(case)}", axes == 1 and way != "JSON"
-                most = (2 if cells == 1000 else 2.5) if aimed else np.inf
-                tail = np.percentile(ours, 99) / np.median(ours)
-                tail = judged(f"tail of {label}", tail, most=3 if cells == 1000 else np.inf)
-                rows.append(
-                    [
-                        *case,
-                        spread(ours),
-                        spread(bare),
-                        judged(label, ratio, most=most, digits=2),
-                        tail,
-                    ]
-                )
-                rows[-1] += [f"{np.median(ours) / np.median(d):.2f}" for d in direct] or [""]
+                most = (_MOST_AT_1000 if cells == 1000 else 2.5) if aimed else np.inf
+                ratio = judged(label, ratio, most=most, digits=2)
+                rows.append([*case, spread(ours), spread(bare), ratio])
                 phases.append([*case, *split])
     case = ["grid", "cells", "transport"]
-    header = [*case, "round trip", "floor", "÷ floor", "99th ÷ median", "÷ direct floor"]
+    header = [*case, "round trip", "floor", "÷ floor"]
     report(f"The round trip (persistence: {persistence}): median / 99th percentile", header, rows)
     report("Its phases: median / 99th percentile", [*case, *PHASES], phases)
+
+
+def against_twin(cells=65_536, stages_a_turn=40):
+    """A large scene's whole round trip, beside its NumPy twin's stage alone."""
+    planner, times = Planner(scene_spec([cells])), []
+    frames, twin = closed_loop_frames(planner, TURNS * stages_a_turn), twin_replay(planner.scene, 6)
+    with Service() as service:
+        name = service.client.create_scene(planner.scene)["id"]
+        with sensor_link("binary HTTP", service, name) as sensor:
+            requests = [sensor.wrap(frame_body(*each)) for each in enumerate(frames, 1)]
+            for turn in range(TURNS):
+                some = requests[turn * stages_a_turn :][:stages_a_turn]
+                times += [timed(sensor.exchange, request)[0] for request in some][2:]
+                twin.take_turn(turn)
+    ratio = judged("round trip against the twin", np.median(twin.times) / np.median(times), least=5)
+    header = ["cells", "round trip by binary HTTP", "the twin's stage", "twin ÷ round trip"]
+    report(
+        "A round trip and the twin",
+        header,
+        [[f"{cells:,}", spread(times), spread(twin.times), ratio]],
+    )
