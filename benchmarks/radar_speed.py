@@ -19,8 +19,8 @@ from tests.twin_beams import BeamTwin
 SETTLING, TURNS = 40, 5
 
 
-def air_scene(beams=240, cells=160, targets=44, heights=None):
-    """The Swiss scene's grid and radar, over simulated aircraft. About 32 of 44 have a track."""
+def air_scene(beams=240, cells=160, targets=31, heights=None):
+    """The Swiss scene's grid and radar, over simulated aircraft. About 32 have a track."""
     axes = [
         {"name": "azimuth", "unit": "deg", "step": 360 / beams},
         *([{"name": "elevation", "unit": "deg", "origin": 0.5, "step": 1}] if heights else []),
@@ -115,14 +115,14 @@ def against_twin():
 
 def growth():
     """Finer cells have a lower false-alarm rate, so that the plots stay as many."""
-    usual, crowd = Recording(air_scene(), 0.01), Recording(air_scene(targets=60), 0.01)
+    usual, crowd = Recording(air_scene(), 0.01), Recording(air_scene(targets=50), 0.01)
     cases = {
         "10 × the range cells": (usual, Recording(air_scene(cells=1600), 0.001), 2, 2, "stored"),
-        "10 × the tracks": (crowd, Recording(air_scene(targets=700), 0.01, 20), 12, 12, "memory"),
+        "10 × the tracks": (crowd, Recording(air_scene(targets=550), 0.01, 20), 12, 12, "memory"),
         "10 × the beams": (usual, Recording(air_scene(beams=2400), 0.01, 20), 12, 12, "memory"),
         "90 × 30 beams of 1,000 cells": (
             usual,
-            Recording(air_scene(90, 1000, 500, 30), 0.001, 20),
+            Recording(air_scene(90, 1000, 600, 30), 0.001, 20),
             30,
             np.inf,
             "memory",

@@ -92,7 +92,7 @@ class BeamTwin:
         period = self.period[: gap.shape[-1]]
         return gap - period * np.round(gap / np.where(period, period, np.inf))
 
-    def predict(self, belief, seconds):
+    def predict(self, belief, seconds, blurs=True):
         rules, modes, size = self.rules, self.modes, 2 * self.axes
         switch = 1 - np.exp(-rules["switch"] * seconds)
         moves = switch * rules["mode_share"][:modes] + (1 - switch) * np.eye(modes)
@@ -118,7 +118,7 @@ class BeamTwin:
             weight=weight * survive,
             mean=mean @ motion.T,
             covariance=covariance,
-            unseen=self.blurred(unseen, seconds),
+            unseen=self.blurred(unseen, seconds) if blurs else unseen,
         )
 
     def blurred(self, unseen, seconds):
@@ -154,7 +154,10 @@ class BeamTwin:
         low, high = np.zeros((2, len(place), axes))
         for axis in range(axes):
             size, wraps, middle = shape[axis], self.space.wrap[axis], place[owner, axis]
-            first, last = (np.floor(middle + k * sigma[owner, axis] + 0.5) for k in (-3, 3))
+            reach = (
+                np.maximum(3 + np.log(belief.weight[owner] + 1e-30) / 4, 1.2) * sigma[owner, axis]
+            )
+            first, last = np.floor(middle - reach + 0.5), np.floor(middle + reach + 0.5)
             if not wraps:
                 first, last = np.maximum(first, 0), np.minimum(last, size - 1)
             count = np.maximum(last - first + 1, 0).astype(int)
@@ -424,7 +427,7 @@ class BeamTwin:
         """Predict, update, report and plan."""
         seconds = self.scene.sensor.stage_seconds
         after = self.update(self.predict(belief, seconds), effort, hits, threshold)
-        return after, self.report(after), self.plan(self.predict(after, seconds), threshold)
+        return after, self.report(after), self.plan(self.predict(after, seconds, False), threshold)
 
 
 def associate(j, c, a, w, base, rest, unseen):

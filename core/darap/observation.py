@@ -261,10 +261,12 @@ class Reader:
             raise InputError('are powers, so they need model.measurement "power"', "plots")
         if len(plots) > most_plots(self._cells):
             raise too_many(most_plots(self._cells))
-        stated = np.count_nonzero(plots["position"] == plots["position"], axis=1)
-        if (unfit := stated % axes != 0).any() or (unfit := stated > axes).any():
-            cause = f"needs a number for each of the {axes} axes"
-            raise InputError(cause, f"plots.{unfit.argmax()}.position")
+        absent = np.isnan(plots["position"])
+        if np.count_nonzero(absent) < absent.size:
+            stated = 3 - absent.sum(axis=1)
+            if (unfit := (stated != 0) & (stated != axes)).any():
+                cause = f"needs a number for each of the {axes} axes"
+                raise InputError(cause, f"plots.{unfit.argmax()}.position")
         return plots
 
     def _values(self, values: Floats) -> Floats:

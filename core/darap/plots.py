@@ -1,5 +1,6 @@
 """Plots: the returns that passed a sensor's own threshold, as they arrive and as records."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def read_plots(value: Any, path: str) -> Records:
         raise InputError("unknown field", f"{path}.{index}.{str(name)[:64]}")
     plots = np.full(8 * len(value), np.nan).view(PLOT)
     for name in sorted(names):
-        column, field = [plot.get(name) for plot in value], f"{path}.{{}}.{name}"
+        column, field = list(map(dict.get, value, repeat(name))), f"{path}.{{}}.{name}"
         plots[name] = _vectors(column, field) if PLOT[name].shape else _numbers(column, field)
     _check(plots, names, path)
     return plots
@@ -66,7 +67,7 @@ def _numbers(column: list[Any], field: str, each: int = 1) -> Doubles:
     usable = np.abs(numbers) <= FLOAT32_MAX
     if absent in kinds:
         usable |= [item is None for item in column]
-    if not usable.all():
+    if np.count_nonzero(usable) < len(usable):
         raise InputError(
             "must be finite, and within float32", field.format(usable.argmin() // each)
         )
@@ -85,10 +86,10 @@ def _vectors(column: list[Any], field: str) -> Doubles:
 
 
 def _check(plots: Records, names: set[str], path: str) -> None:
-    cell, placed = plots["cell"], plots["position"][:, 0] == plots["position"][:, 0]
+    cell = plots["cell"]
     faults = [
-        (np.isnan(cell) > placed, "", "needs a cell or a position"),
-        (cell % 1 > 0, ".cell", "must be a whole number"),
+        (np.isnan(np.fmax(cell, plots["position"][:, 0])), "", "needs a cell or a position"),
+        (np.floor(cell) < cell, ".cell", "must be a whole number"),
         (plots["power"] < 0, ".power", "is negative, which no power is"),
     ]
     if "position_std" in names:
@@ -99,7 +100,7 @@ def _check(plots: Records, names: set[str], path: str) -> None:
             ((std < 0).any(axis=1), ".position_std", "is negative"),
         ]
     for faulty, name, cause in faults:
-        if faulty.any():
+        if np.count_nonzero(faulty):
             raise InputError(cause, f"{path}.{faulty.argmax()}{name}")
 
 

@@ -120,7 +120,7 @@ def test_reports_and_plans_are_the_twin_s(name):
     assert found["probability"] == pytest.approx(chance[tracks], abs=1e-3)
     assert np.abs(twin.space.gaps(place[tracks], found["position"][:, : twin.axes])).max() < 1e-3
 
-    ahead = twin.belief_of(own._after(own._belief(state), scene.sensor.stage_seconds).arrays())
+    ahead = twin.belief_of(own._after(own._belief(state), scene.sensor.stage_seconds, 0).arrays())
     plans = state.plan.effort, twin.plan(ahead, state.threshold)
     ours, theirs = (np.trace(twin.worth(ahead, state.threshold, plan)) for plan in plans)
     assert ours > 0.985 * theirs

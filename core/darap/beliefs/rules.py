@@ -41,6 +41,8 @@ def _space(scene: Scene, coverage: Coverage) -> dict[str, Any]:
     blind = {"range": -1, "elevation": 1} if "azimuth" in kinds else {}
     columns = {
         "shape": coverage.shape,
+        "columns": order,
+        "parts": [grid.velocity_order().index(axis) for axis in order],
         "strides": [math.prod(grid.shape[axis + 1 :]) for axis in order],
         "period": [
             period_of(scene, axis) * (k == "azimuth" or grid.wrap[axis])
@@ -57,6 +59,7 @@ def _space(scene: Scene, coverage: Coverage) -> dict[str, Any]:
     return {
         **{n: [*v, *[int(n in ("shape", "step"))] * (3 - len(v))] for n, v in columns.items()},
         **{k: kinds.index(k) if k in kinds else -1 for k in ("range", "azimuth", "elevation")},
+        "unit": unit,
         "axes": len(order),
         "beams": coverage.beams,
         "blocks": coverage.blocks,

@@ -7,7 +7,7 @@ import numpy as np
 
 from darap.arrays import Arrays, Floats, Mask, Records
 from darap.beliefs.ladder import CLASS_SHARES, amplitude_ladder, moved_levels
-from darap.beliefs.rules import length_unit, track_rules
+from darap.beliefs.rules import track_rules
 from darap.errors import InputError
 from darap.kernels.jit import load
 from darap.kernels.layout import MEAN, MOST_PROBABILITY, PROBABILITY, VARIANCE
@@ -45,17 +45,12 @@ class TrackFilter:
 
     def __init__(self, scene: Scene, coverage: Coverage) -> None:
         load(predict_tracks, update_tracks, report_tracks, stakes_of, paint_tracks)
-        self._scene, self._coverage, grid = scene, coverage, scene.grid
+        self._scene, self._coverage = scene, coverage
         self._rules, self._ladder = track_rules(scene, coverage), amplitude_ladder(scene.model)
         self._log_power = np.log(self._ladder[at.POWER : at.POWER + 1])
         self._patches = coverage.usual_view.patches
         self._typical = np.array([scene.model.typical_amplitude])
-        self._axes, self._unit = len(grid.shape), length_unit(scene)
-        # From the kernels' order of axes to the scene's; for a polar velocity, to east, north, up.
-        own = np.argsort(coverage.order).tolist()
-        moving = grid.velocity_order()
-        rest = list(range(self._axes, 3))
-        self._columns, self._velocity = own + rest, [own[axis] for axis in moving] + rest
+        self._axes = len(scene.grid.shape)
 
     def start(self) -> tuple[TrackBelief, Report]:
         prior, size = self._scene.model.prior, 2 * self._axes
@@ -75,7 +70,7 @@ class TrackFilter:
         return belief, (np.empty(0, at.SIGHTING), 1, 0, float(expected.sum()))
 
     def predict(self, state: State, looked: Looked) -> TrackBelief:
-        return self._after(self._belief(state), looked.seconds)
+        return self._after(self._belief(state), looked.seconds, looked.seconds)
 
     def update(self, predicted: TrackBelief, looked: Looked) -> TrackBelief:
         seen = tuple(looked.view), tuple(looked.frame)
@@ -88,11 +83,7 @@ class TrackFilter:
         tracks, number = report_tracks(
             self._rules, self._ladder, belief.mixture, mixture.targets, stages, before.next_track
         )
-        tracks = tracks[np.argsort(-tracks["probability"], kind="stable")]
-        if self._columns != [0, 1, 2]:
-            for name in ("position", "position_std"):
-                tracks[name] = tracks[name][:, self._columns]
-        tracks["velocity"] = tracks["velocity"][:, self._velocity] * self._unit
+        tracks = tracks.take(np.argsort(-tracks["probability"], kind="stable"))
         count = np.count_nonzero(tracks["probability"] > self._scene.tracking.threshold)
         return tracks, number, int(count), float(mixture.weights.sum() + belief.unseen.sum())
 
@@ -102,7 +93,8 @@ class TrackFilter:
         if observable is not None or belief.noise is not None:
             view = self._coverage.view(None if observable is None else ~observable, belief.noise)
         if belief.stage:
-            belief = self._after(belief, self._scene.sensor.stage_seconds)
+            # One stage's blur moves no plan measurably, and would be a tenth of its cost.
+            belief = self._after(belief, self._scene.sensor.stage_seconds, 0.0)
         return stakes_of(self._rules, self._log_power, tuple(view), belief.mixture, belief.unseen)
 
     def mark(self, state: State, track: int, important: bool) -> tuple[Records, Arrays]:
@@ -171,8 +163,8 @@ class TrackFilter:
         mixture = tuple(arrays[name] for name in Mixture._fields)
         return TrackBelief(state.stage, mixture, arrays["unseen"], self._typical)
 
-    def _after(self, belief: TrackBelief, seconds: float) -> TrackBelief:
+    def _after(self, belief: TrackBelief, *seconds: float) -> TrackBelief:
         later = predict_tracks(
-            self._rules, self._ladder, self._patches, belief.mixture, belief.unseen, seconds
+            self._rules, self._ladder, self._patches, belief.mixture, belief.unseen, *seconds
         )
         return TrackBelief(belief.stage, *later, self._typical)

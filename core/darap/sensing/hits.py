@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Floats, Integers, Mask, Records
-from darap.kernels.tracking.records import HIT
+from darap.kernels.jit import load
+from darap.kernels.tracking.hits import cells_above, hits_in_cells
 from darap.sensing.coverage import Coverage
 from darap.spec import Scene
+from darap.spec.fields import FLOAT32_MAX
 from darap.spec.scene import usual_targets
 
 Warnings = list[dict[str, str]]
@@ -27,6 +29,7 @@ class Hits:
     """Makes one scene's hits. Cells are numbered in its coverage's order."""
 
     def __init__(self, scene: Scene, coverage: Coverage) -> None:
+        load(cells_above, hits_in_cells)
         self._scene, self._coverage, grid, order = scene, coverage, scene.grid, coverage.order
         axes = [grid.every_axis[axis] for axis in order]
         self._shape = np.array(coverage.shape)
@@ -39,23 +42,19 @@ class Hits:
     def of_values(self, values: Floats, effort: Floats, noise: Any) -> tuple[Records, Mask | None]:
         """The hits, and the lit cells that were not measured. `noise` is a number or a map."""
         coverage, model = self._coverage, self._scene.model
-        length = coverage.length if coverage.beams else 1
-        lit = np.flatnonzero(effort)
-        rows = coverage.as_rows(values).reshape(-1, length)[lit]
-        scale = coverage.as_rows(noise).reshape(-1, length)[lit] if np.ndim(noise) else noise
-        if model.measurement == "amplitude":
-            scale = np.sqrt(scale) * np.sign(model.amplitude_mean)
-        rows = (rows / np.float64(scale) if np.ndim(scale) or scale != 1 else rows).ravel()
-        found = np.flatnonzero(rows > FAINT[model.measurement])
-        hits = self._in_cells(lit[found // length] * length + found % length, rows[found])
-        return hits, np.isnan(values) if np.isnan(rows).any() else None
-
-    def _in_cells(self, cell: Integers, value: Any) -> Records:
-        hits = np.empty(len(cell), HIT)
-        hits["cell"], hits["value"], hits["variance"], hits["clutter"] = cell, value, -1.0, 1.0
-        for axis, index in enumerate(np.unravel_index(cell, self._coverage.shape)):
-            hits["place"][:, axis] = index
-        return hits
+        scale = (
+            noise
+            if model.measurement == "power"
+            else np.sqrt(noise) * np.sign(model.amplitude_mean)
+        )
+        if np.ndim(scale) or scale != 1:
+            values = np.clip(values / np.float64(scale), -FLOAT32_MAX, FLOAT32_MAX).astype(
+                np.float32
+            )
+        looks = np.ascontiguousarray(coverage.as_rows(values)).reshape(len(effort), -1)
+        cells, holes = cells_above(looks, effort, FAINT[model.measurement])
+        hits = hits_in_cells(self._shape, cells, looks.take(cells).astype(np.float64))
+        return hits, np.isnan(values) if holes else None
 
     def of_plots(self, plots: Records, effort: Floats, warnings: Warnings) -> Records:
         """In order of cell, with their powers as they came, whether their beams were lit or not."""
@@ -67,13 +66,13 @@ class Hits:
             own = np.ravel_multi_index(
                 [index[a] for a in self._coverage.order], self._coverage.shape
             )
-        hits = self._in_cells(own, plots["power"])
-        if len(fine := np.flatnonzero(~np.isnan(plots["position"][:, 0]))):
+        hits = hits_in_cells(self._shape, own, plots["power"].copy())
+        if np.count_nonzero(fine := ~np.isnan(plots["position"][:, 0])):
             hits[fine], inside[fine] = self._placed(plots[fine], hits[fine], inside[fine], effort)
-        if not inside.all():
+        if np.count_nonzero(inside) < len(inside):
             warn(warnings, "plots-outside", inside, "lay outside the grid")
             hits = hits[inside]
-        if (np.diff(hits["cell"]) <= 0).any():
+        if np.count_nonzero(hits["cell"][1:] <= hits["cell"][:-1]):
             hits = hits[np.lexsort((-np.nan_to_num(hits["value"]), hits["cell"]))]
             if not (first := np.append(True, np.diff(hits["cell"]) > 0)).all():
                 warn(warnings, "plots-repeated", first, "shared a cell with a stronger one")

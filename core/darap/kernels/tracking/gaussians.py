@@ -57,19 +57,21 @@ def kalman_step(
 ) -> None:
     for i in range(len(gain)):
         mean[i] += pull * gain[i]
+        lost = shrink * gain[i]
         for j in range(len(gain)):
-            covariance[i, j] -= shrink * gain[i] * gain[j]
+            covariance[i, j] -= lost * gain[j]
 
 
 @inline
 def add_moments(weight: float, mean: Doubles, covariance: Doubles, sums: Doubles) -> None:
-    """`sums` has a row for each of the covariance's, then the mean's, then the weight."""
+    """`sums` has the covariance's lower triangle, then a row for the mean, then the weight."""
     size = len(mean)
     sums[size + 1, 0] += weight
     for i in range(size):
-        sums[size, i] += weight * mean[i]
-        for j in range(size):
-            sums[i, j] += weight * (covariance[i, j] + mean[i] * mean[j])
+        own = mean[i]
+        sums[size, i] += weight * own
+        for j in range(i + 1):
+            sums[i, j] += weight * (covariance[i, j] + own * mean[j])
 
 
 @inline
@@ -78,9 +80,8 @@ def match_moments(sums: Doubles, mean: Doubles, covariance: Doubles) -> None:
     per_weight = 1 / sums[size + 1, 0]
     for i in range(size):
         mean[i] = sums[size, i] * per_weight
-    for i in range(size):
-        for j in range(size):
-            covariance[i, j] = sums[i, j] * per_weight - mean[i] * mean[j]
+        for j in range(i + 1):
+            covariance[i, j] = covariance[j, i] = sums[i, j] * per_weight - mean[i] * mean[j]
 
 
 @inline

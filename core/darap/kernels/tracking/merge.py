@@ -34,8 +34,11 @@ class Scratch(NamedTuple):
 @loop
 def _cluster(rules: Record, parts: Records) -> int:
     """The heaviest part starts a cluster; then whichever would be the greatest loss, and so on."""
-    for part in parts:
-        part.distance = _FARTHEST + 1
+    for axis in range(3):
+        start = parts[0].place[axis]
+        for part in parts:
+            gap = shortest(part.place[axis] - start, rules.period[axis])
+            part.place[axis], part.distance = gap if axis < rules.axes else 0.0, _FARTHEST
     for cluster in range(MOST_HYPOTHESES):
         seed = 0
         loss = 0.0
@@ -45,11 +48,11 @@ def _cluster(rules: Record, parts: Records) -> int:
                 seed, loss = i, its
         if cluster and loss < rules.split:
             return cluster
+        x, y, z = parts[seed].place[0], parts[seed].place[1], parts[seed].place[2]
         for part in parts:
-            distance = 0.0
-            for axis in range(rules.axes):
-                gap = part.place[axis] - parts[seed].place[axis]
-                distance += shortest(gap, rules.period[axis]) ** 2
+            distance = (
+                (part.place[0] - x) ** 2 + (part.place[1] - y) ** 2 + (part.place[2] - z) ** 2
+            )
             if distance < part.distance or not cluster:
                 part.cluster, part.distance = cluster, distance
     return MOST_HYPOTHESES

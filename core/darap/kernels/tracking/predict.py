@@ -133,7 +133,7 @@ def _renew(rules: Record, patches: Records, seconds: float, old: Floats, new: Fl
 
 
 @entry(
-    reads(RULES), reads(dimensions=2), reads(PATCH), MIXTURE, reads(dimensions=2), REAL,
+    reads(RULES), reads(dimensions=2), reads(PATCH), MIXTURE, reads(dimensions=2), REAL, REAL,
     allocates=True,
 )  # fmt: skip
 def predict_tracks(
@@ -143,7 +143,9 @@ def predict_tracks(
     mixture: Any,
     unseen: Floats,
     seconds: float,
+    blurred: float,
 ) -> tuple[Any, Floats]:
+    """The unseen spread for the seconds `blurred`."""
     rules, old = rulebook[0], Mixture(*mixture)
     count, size = len(old.weights) * rules.modes, 2 * rules.axes
     new = Mixture(
@@ -156,7 +158,8 @@ def predict_tracks(
     later = np.empty(unseen.shape, np.float32)
     _predict(rules, ladder, seconds, old, new)
     _renew(rules, patches, max(seconds, 0.0), unseen, later)
-    _blur(rules, patches, rules.blur * max(seconds, 0.0), later)
+    if blurred > 0:
+        _blur(rules, patches, rules.blur * blurred, later)
     return (new.targets, new.amplitudes, new.weights, new.means, new.covariances), later
 
 

@@ -32,6 +32,9 @@ RULES = _record(
     axes="i8",
     shape=("i8", 3),
     strides=("i8", 3),  # in the scene's own numbering of cells
+    columns=("i8", 3),  # its place in a reported position
+    parts=("i8", 3),  # and that of its coordinate in a reported velocity
+    unit="f8",  # of length
     period=("f8", 3),  # cells in a whole turn; 0 along a line
     wrap=("i8", 3),
     blind=("i8", 3),  # the side, -1 or 1, beyond which a target passes over the site; else 0
@@ -108,8 +111,8 @@ HIT = _record(
 # What an update works out once for each hit. `unseen` is, by class, the weight of an unseen target
 # having made it.
 ECHO = _record(patch="i8", share="f4", snr="f4", threshold="f4", unseen=("f4", CLASSES))
-# A Gaussian as the grid sees it, in cells.
-FOOTPRINT = _record(place=("f8", 3), sigma=("f8", 3), jacobian=("f8", (3, 3)))
+# A Gaussian as the grid sees it, in cells. It is cut into slices as far as `reach` sigmas.
+FOOTPRINT = _record(place=("f8", 3), sigma=("f8", 3), reach="f8", jacobian=("f8", (3, 3)))
 # What of a Gaussian lies in one look, or made one hit. Bounds count from its mean, in cells.
 PART = _record(
     component="i4",

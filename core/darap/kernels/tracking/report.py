@@ -82,8 +82,9 @@ def _describe(
             square += near[c] / mass * (gap * gap + footprints[c].sigma[axis] ** 2)
             velocity += near[c] / mass * mixture.means[h * modes + c, rules.axes + axis]
         place = (middle + shift + 0.5) % size - 0.5 if rules.wrap[axis] else middle + shift
-        out.position[axis], out.velocity[axis] = place, velocity
-        out.position_std[axis] = math.sqrt(max(square - shift * shift, 0.0))
+        out.position[rules.columns[axis]] = place
+        out.velocity[rules.parts[axis]] = velocity * rules.unit
+        out.position_std[rules.columns[axis]] = math.sqrt(max(square - shift * shift, 0.0))
         out.cell += int(min(max(place + 0.5, 0.0), size - 1.0)) * rules.strides[axis]
 
 

@@ -10,7 +10,7 @@ from darap.kernels.tracking.gaussians import FAR, below
 from darap.kernels.tracking.records import FOOTPRINT, PART, Mixture, Record
 from darap.kernels.tracking.space import linearise, to_grid, variance_along
 
-SIGMAS = 3.0
+SIGMAS, _FEWEST_SIGMAS = 3.0, 1.2
 # Along a beam whose cells differ. Where they do not, one slice will do.
 _MOST_SLICES = 16
 # Columns of a slice: its middle cell, or -1 over the site; its bounds; its share.
@@ -24,6 +24,9 @@ def measure_footprint(rules: Record, mixture: Mixture, c: int, footprint: Record
     for axis in range(rules.axes):
         variance = variance_along(rules.axes, footprint.jacobian, axis, mixture.covariances[c])
         footprint.sigma[axis] = math.sqrt(variance)
+    # The tails of a light one matter less.
+    weight = mixture.weights[c // mixture.weights.shape[1], c % mixture.weights.shape[1]]
+    footprint.reach = max(SIGMAS + 0.25 * math.log(weight + 1e-30), _FEWEST_SIGMAS)
 
 
 @inline
@@ -58,7 +61,7 @@ def _most_parts(rules: Record, footprint: Record, smooth: bool) -> int:
             or not abs(footprint.place[axis]) < 1e12
         ):
             return 0
-        cells = span(rules, axis, footprint.place[axis], SIGMAS * sigma)[1]
+        cells = span(rules, axis, footprint.place[axis], footprint.reach * sigma)[1]
         rows *= cells if axis < rules.axes - 1 or not rules.beams else 1
         parts *= _slice_count(rules, axis, cells, smooth) + abs(rules.blind[axis])
     return parts if rows <= rules.most_rows else 0
@@ -68,10 +71,10 @@ def _most_parts(rules: Record, footprint: Record, smooth: bool) -> int:
 def _slice(rules: Record, axis: int, footprint: Record, smooth: bool, out: Doubles) -> int:
     """The outermost slices take the tails, as far as the grid goes. What lies beyond has left."""
     middle, sigma, size = footprint.place[axis], footprint.sigma[axis], rules.shape[axis]
-    first, cells = span(rules, axis, middle, SIGMAS * sigma)
+    first, cells = span(rules, axis, middle, footprint.reach * sigma)
     count, per_sigma = _slice_count(rules, axis, cells, smooth), 1 / sigma
     start, end = (-FAR, FAR) if rules.wrap[axis] else (-0.5 - middle, size - 0.5 - middle)
-    round_about = rules.wrap[axis] and SIGMAS * sigma > size / 2
+    round_about = rules.wrap[axis] and footprint.reach * sigma > size / 2
     if round_about:
         start, end = first - 0.5 - middle, first + size - 0.5 - middle
     low, under, total = start, below(start * per_sigma), 0.0
