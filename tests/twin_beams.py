@@ -284,7 +284,7 @@ class BeamTwin:
         its = belief.track[parts[0]]
         heavy = lasting[its] & likely & (parts[1] > 5e-4 * chance[its])
         parts[1] *= (chance / np.bincount(its, parts[1] * heavy + 1e-300, tracks))[its]
-        kept = self.merged(belief, *(each[heavy] for each in parts))
+        kept = self.merged(belief, footprints[2], *(each[heavy] for each in parts))
 
         new = by_class / (1 + claims)[:, None]
         starts = new.sum(axis=1) > self.rules["start"]
@@ -306,7 +306,7 @@ class BeamTwin:
         doubtful = (chance < 0.5) & (2 * sighted < chance)
         return (chance >= self.rules["start"] / 4) & ~(doubtful & thin)
 
-    def merged(self, belief, gaussian, weight, place, *bounds):
+    def merged(self, belief, sigma, gaussian, weight, place, *bounds):
         mean, covariance = self.confined(
             belief.mean[gaussian], belief.covariance[gaussian], *bounds
         )
@@ -314,11 +314,14 @@ class BeamTwin:
         for each in np.unique(track):
             own = np.flatnonzero(track == each)
             distance = np.full(len(own), np.inf)
+            width = np.maximum(np.average(sigma[gaussian[own]], 0, weight[own]), 1)
             for rank in range(8):
                 loss = weight[own] * np.minimum(distance, 9)
                 if rank and loss.max() < self.rules["split"]:
                     break
-                its = (self.space.gaps(place[own], place[own[loss.argmax()]]) ** 2).sum(axis=1)
+                its = ((self.space.gaps(place[own], place[own[loss.argmax()]]) / width) ** 2).sum(
+                    axis=1
+                )
                 cluster[own[its < distance]], distance = len(owners), np.minimum(its, distance)
                 owners.append(each)
             mean[own] = mean[own[0]] + self.joined(mean[own] - mean[own[0]])

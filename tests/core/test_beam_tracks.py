@@ -137,7 +137,9 @@ def test_amplitudes_span_over_40_decibels(measurement, decibels):
 @pytest.fixture(scope="module")
 def many_reports():
     """For each report: its probability, whether it held a target, and its error in sigmas."""
-    scene = beam_scene({"shape": [96, 64], "wrap": [True, False]}, 8, snr_db=3, tracking={"threshold": 0.1})
+    scene = beam_scene(
+        {"shape": [96, 64], "wrap": [True, False]}, 8, snr_db=3, tracking={"threshold": 0.1}
+    )
     rows = []
     for seed in range(24):
         space, score = Space(scene), FlightScore(scene)

@@ -32,12 +32,17 @@ class Scratch(NamedTuple):
 
 
 @loop
-def _cluster(rules: Record, parts: Records) -> int:
+def _cluster(rules: Record, footprints: Records, parts: Records) -> int:
     """The heaviest part starts a cluster; then whichever would be the greatest loss, and so on."""
     for axis in range(3):
-        start = parts[0].place[axis]
+        start, widths, weight = parts[0].place[axis], 0.0, 0.0
         for part in parts:
-            gap = shortest(part.place[axis] - start, rules.period[axis])
+            widths += part.weight * footprints[part.component].sigma[axis]
+            weight += part.weight
+        # A track that is spread wide gains nothing from hypotheses that are a cell apart.
+        scale = 1 / max(widths / weight, 1.0)
+        for part in parts:
+            gap = shortest(part.place[axis] - start, rules.period[axis]) * scale
             part.place[axis], part.distance = gap if axis < rules.axes else 0.0, _FARTHEST
     for cluster in range(MOST_HYPOTHESES):
         seed = 0
@@ -104,7 +109,7 @@ def merge(
     Positions count from the first part's Gaussian, so that they neither cancel nor wrap apart.
     """
     parts, modes, located = work.parts[:count], rules.modes, -1
-    clusters, anchor = _cluster(rules, parts), old.means[parts[0].component]
+    clusters, anchor = _cluster(rules, footprints, parts), old.means[parts[0].component]
     for c in range(clusters * modes):
         clear(work.sums[c])
     for part in parts:
