@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -27,7 +28,8 @@ def test_the_readme_s_first_frame_finds_its_target(service):
 
 
 def test_the_front_end_s_examples_work(service):
-    curl, client, socket, conditioner = outputs("docs/front-end.md", service)
+    radar, curl, client, socket, conditioner = outputs("docs/front-end.md", service)
+    assert json.loads(radar) == pytest.approx([200, 0], abs=50)
     assert '"plan":{"stage":4' in curl
     assert (client, socket, conditioner) == ("[42]\n", "7 1\n", "[20]\n")
 

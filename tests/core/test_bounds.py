@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from darap import Scene, bounds
+from darap import InputError, Scene, bounds
 from darap.lab.recipes import PAPER
 
 
@@ -62,3 +62,17 @@ def test_each_bound_says_which_of_its_conditions_fail():
     assert "staying" in bounds(paper(10, amplitude_drift=0, stay=0.2)).semi_omniscient.unmet[0]
     assert bounds(paper(10, death=0.01)).omniscient.unmet == ("no births or deaths",)
     assert not any(bound.proved for bound in bounds(paper(10, prior=0, stay=1)).all[4:])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"sensor": {"beam_along": 1}},
+        {"sensor": {"gain": 2}},
+        {"model": {"motion": {"speed": 1}}},
+        {"model": {"motion": {"speed": 1}}, "filter": "joint"},
+    ],
+)
+def test_a_scene_that_the_bounds_do_not_cover_is_refused(fields):
+    with pytest.raises(InputError, match="`darap study` covers"):
+        bounds(Scene.parse({"grid": {"shape": [8, 8]}, **fields}))

@@ -9,10 +9,11 @@ from darap.allocation import library
 from darap.allocation.draws import EVALUATION, TRAINING, generators, returns
 from darap.allocation.ensemble import Course, Runs, threads
 from darap.allocation.rollout import rollout_cost
-from darap.lab import trainers
-from darap.lab.recipes import PAPER, shipped_recipes
+from darap.lab import beam_trainers, trainers
+from darap.lab.recipes import BEAMS, PAPER, shipped_recipes
 from darap.lab.training import Recipe
 from tests.loops import scene
+from tests.needs import ROOT
 from tests.twin import Twin
 
 
@@ -109,6 +110,8 @@ def test_training_and_evaluation_never_share_a_stream():
             "paper-cellwise-rollout5",
             True,
         ),
+        (BEAMS | {"policy": {"kind": "darap"}}, "beams-tracks-steady", True),
+        (BEAMS | {"policy": {"kind": "darap"}, "horizon": 9}, "beams-tracks-steady", True),
         ({"grid": {"shape": [500]}}, "line-joint-steady", False),
         ({"grid": {"shape": [64, 64]}, "horizon": 9}, "plane4-joint-myopic", True),
         (
@@ -155,3 +158,64 @@ def test_kappa_is_interpolated_in_each_stage_s_snr_and_the_base_ends_the_schedul
 def test_a_damaged_or_foreign_table_is_refused_with_the_cause(change, words):
     with pytest.raises(InputError, match=words):
         KappaTable.parse(library.shipped()["line-joint-steady"].as_data() | change)
+
+
+def small_radar(**model):
+    model = {"measurement": "power", "prior": 0.01, **model}
+    return scene([16, 12], model=model, sensor={"beam_along": 1, "gain": [2] * 192}, horizon=5)
+
+
+def test_a_table_for_tracks_records_its_sensor_and_serves_its_scene(monkeypatch):
+    monkeypatch.setattr(beam_trainers, "_STEADY_STAGES", 12)
+    spec = small_radar(motion={"speed": 1}).changed(policy={"kind": "darap"}, snr_db=5)
+    table = trained(Recipe("own", spec, "steady", [5], runs=2), 1)
+    table = KappaTable.parse(json.loads(table.as_json()))
+    assert (table.filter, table.sensor.beam_along, table.sensor.gain) == ("tracks", 1, 2)
+    assert library.fit(table, spec).exact
+    planner = Planner(spec, table)
+    assert planner.step(planner.start(), None).kappa == table.kappa[0][1] < 1
+
+
+def test_myopic_plus_with_beams_of_one_cell_is_the_paper_s():
+    model = {"measurement": "power", "prior": 0.03}
+    cells = scene([300, 1], model=model, horizon=4)
+    rows = [
+        trained(Recipe("own", spec, "myopic+", [10], runs=30), 1).kappa[0]
+        for spec in (cells, cells.changed(sensor={"beam_along": 1}))
+    ]
+    np.testing.assert_allclose(*rows, atol=0.05)
+    assert rows[1][-1] < 0.7
+
+
+@pytest.mark.parametrize(
+    ("method", "model"),
+    [("myopic+", {"motion": {"speed": 1}}), ("rollout", {"motion": {"speed": 1}}), ("rollout", {})],
+)
+def test_a_table_without_a_meaning_is_refused(method, model):
+    with pytest.raises(InputError, match=r"use .*steady"):
+        Recipe("own", small_radar(**model), method, base=[0]).blank()
+
+
+def test_a_table_of_the_paper_s_kind_has_only_the_first_release_s_fields():
+    first = json.loads((ROOT / "tests/fixtures/format-1/table.json").read_text())
+    spec = scene(sensor={"stage_seconds": 3})
+    data = Recipe("own", spec, first["method"]).blank().as_data()
+    assert (data.keys(), data["model"].keys()) == (first.keys(), first["model"].keys())
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "difference"),
+    [
+        ("beams-tracks-steady", {"model": {"motion": {"speed": 30}}}, "motion"),
+        ("beams-tracks-steady", {"sensor": {"beam_along": None}}, "sensor"),
+        ("power-plane8-joint-steady", {"model": {"motion": None}, "filter": "joint"}, "sensor"),
+    ],
+)
+def test_the_fit_knows_the_sensor_and_the_motion(name, changes, difference):
+    fit = library.fit(library.shipped()[name], Scene.parse(BEAMS).changed(**changes))
+    assert difference in fit.warning
+
+
+def test_a_per_cell_scene_never_takes_a_table_for_tracks():
+    spec = Scene.parse(BEAMS | {"filter": "joint", "policy": {"kind": "darap"}})
+    assert library.choose(spec).filter == "joint"

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from darap.allocation.table import KappaTable
+from darap.allocation.table import KappaTable, is_papers_kind
 from darap.errors import InputError
+from darap.sensing.coverage import Coverage
 from darap.spec import Grid, Model, Scene
 from darap.spec.policy import Method
 
@@ -33,6 +34,7 @@ def outline(table: KappaTable) -> dict[str, Any]:
         "method": table.method,
         "filter": table.filter,
         "measurement": table.model.measurement,
+        "beams": table.sensor is not None and table.sensor.beam_along is not None,
         "shape": table.grid.shape,
         "neighbours": table.grid.neighbours,
         "snr_db": [table.snr_db[0], table.snr_db[-1]],
@@ -55,9 +57,30 @@ def _traits(grid: Grid, model: Model, births: float) -> dict[str, float]:
     }
 
 
+def _radar_traits(scene: Scene) -> dict[str, float]:
+    """The same for any sensor and motion. With beams, it is the targets in a beam that count."""
+    traits, sensor = _traits(scene.grid, scene.model, scene.births), scene.sensor
+    traits["prior"] += math.log(scene.grid.cells / scene.looks, 3)
+    traits["sensor"] = 2.0 * (scene.beam_axis is not None)
+    traits["reference_range"] = 0.5 * (sensor.reference_range is not None)
+    traits["job_overhead"] = (
+        math.log2(1 + sensor.job_overhead * scene.looks / scene.total_noise) / 4
+    )
+    traits["motion"] = 0.0
+    if motion := scene.model.motion:
+        cells = motion.speed * sensor.stage_seconds / min(scene.grid.cell_sizes())
+        traits["motion"] = 2 + math.log(1 + 4 * cells, 3)
+    if scene.filter == "tracks":
+        traits |= dict.fromkeys(("neighbours", "stay", "amplitude_drift"), 0.0)
+    return traits
+
+
 def _mismatches(table: KappaTable, scene: Scene) -> dict[str, float]:
-    ours = _traits(scene.grid, scene.model, scene.births)
-    theirs = _traits(table.grid, table.model, table.model.birth or 0.0)
+    if table.sensor is None and is_papers_kind(scene):
+        ours = _traits(scene.grid, scene.model, scene.births)
+        theirs = _traits(table.grid, table.model, table.model.birth or 0.0)
+    else:
+        ours, theirs = _radar_traits(scene), _radar_traits(table.scene())
     gaps = {name: abs(ours[name] - theirs[name]) for name in ours}
     gaps["filter"] = 2.0 * (table.filter != scene.filter)
     gaps["measurement"] = 20.0 * (table.model.measurement != scene.model.measurement)
@@ -72,12 +95,16 @@ def _mismatches(table: KappaTable, scene: Scene) -> dict[str, float]:
 
 
 def snr_shift(table: KappaTable, scene: Scene) -> float:
-    """Brighter targets are worth more budget: the dB to add before a look-up."""
-    return 20 * math.log10(scene.model.typical_amplitude / table.model.typical_amplitude)
+    """Brighter targets and higher gains are worth more budget: the dB to add before a look-up."""
+    if table.sensor is None and scene.is_plain:
+        return 20 * math.log10(scene.model.typical_amplitude / table.model.typical_amplitude)
+    ours, theirs = (Coverage(s).usual_snr() * s.mean_noise for s in (scene, table.scene()))
+    return 10 * math.log10(ours / theirs)
 
 
 def method_for(scene: Scene) -> Method:
-    return scene.policy.method or ("steady" if scene.horizon is None else "myopic+")
+    endless = scene.horizon is None or scene.filter == "tracks"
+    return scene.policy.method or ("steady" if endless else "myopic+")
 
 
 def choose(scene: Scene) -> KappaTable:
@@ -89,8 +116,9 @@ def choose(scene: Scene) -> KappaTable:
             raise InputError(cause, "policy.table")
         return tables[policy.table]
     method = method_for(scene)
+    trained = [table for table in tables.values() if table.method == method]
     return min(
-        (table for table in tables.values() if table.method == method),
+        [t for t in trained if (t.filter == "tracks") == (scene.filter == "tracks")] or trained,
         # Among rollout tables of one scene, the deepest.
         key=lambda table: (math.hypot(*_mismatches(table, scene).values()), -len(table.ending)),
     )

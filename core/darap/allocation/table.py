@@ -5,10 +5,11 @@ import itertools
 import json
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from darap.errors import InputError
-from darap.spec import Grid, Model, Scene
+from darap.spec import Grid, Model, Scene, Sensor
 from darap.spec.fields import Chance, Number, Strict, Whole, parse
 from darap.spec.policy import LONGEST_SCHEDULE, NAME_PATTERN, Method
 from darap.spec.scene import Filter
@@ -16,6 +17,11 @@ from darap.spec.scene import Filter
 FORMAT, VERSION = "darap-kappa-table", 1
 
 Stages = Annotated[tuple[Chance, ...], Field(min_length=1, max_length=LONGEST_SCHEDULE)]
+
+
+def is_papers_kind(scene: Scene) -> bool:
+    """A random walk under a sensor that treats every cell alike: all that an ensemble can run."""
+    return scene.is_plain and scene.model.motion is None
 
 
 class KappaTable(Strict):
@@ -29,6 +35,8 @@ class KappaTable(Strict):
     grid: Grid
     model: Model
     """The model that it was trained on. Maps are recorded by their mean."""
+    sensor: Sensor | None = None
+    """The sensor, unless the scene was of the paper's kind."""
     seed: Whole = Field(ge=0, lt=2**53)
     runs: Whole = Field(ge=1, lt=2**53)
     tolerance: Number | None = None
@@ -53,9 +61,20 @@ class KappaTable(Strict):
             raise InputError("needs one row for each SNR, all of one length", "kappa")
         if not all(isinstance(v, float) for v in (self.model.prior, self.model.noise_variance)):
             raise InputError("a table records the mean of a map, not the map", "model")
+        if self.sensor is None and (self.filter == "tracks" or self.model.motion):
+            raise InputError("is required with model.motion or the filter tracks", "sensor")
+        if self.sensor is not None:
+            if np.ndim(self.sensor.gain):
+                raise InputError("a table records the mean of a map, not the map", "sensor.gain")
+            self.scene()  # refuses what has no meaning
         if self.checksum not in (None, self._digest()):
             raise InputError("does not match the contents: the table is damaged", "checksum")
         return self
+
+    def scene(self, snr_db: float | None = None) -> Scene:
+        """The one that it was trained on."""
+        parts = {"grid": self.grid, "model": self.model, "sensor": self.sensor or Sensor()}
+        return Scene.parse({**parts, "filter": self.filter, "snr_db": snr_db})
 
     def _digest(self) -> str:
         numbers = [self.name, self.snr_db, self.kappa, self.ending]
@@ -78,13 +97,18 @@ class KappaTable(Strict):
             "noise_variance": scene.mean_noise,
             "birth": scene.births,
         }
-        model = {**dict(scene.model), **means}
+        model = {name: value for name, value in scene.model if name != "learn"} | means
+        if not is_papers_kind(scene):
+            gain = float(np.mean(scene.sensor.gain, dtype=np.float64))
+            fields["sensor"] = dict(scene.sensor) | {"gain": gain, "site": None}
         return parse(cls, {"filter": scene.filter, "grid": scene.grid, "model": model, **fields})
 
     def as_data(self) -> dict[str, Any]:
         data = self.model_dump(exclude={"model"}, exclude_none=True)
         # Without what is unset and new, so that the first release still reads a per-cell table.
-        model = self.model.model_dump(exclude=set() if self.model.motion else {"motion"})
+        model = self.model.model_dump(
+            exclude={"learn"} if self.model.motion else {"learn", "motion"}
+        )
         return {**data, "model": model, "checksum": self._digest()}
 
     def as_json(self) -> str:

@@ -29,11 +29,6 @@ _LADDERS = {
 }
 
 
-def needs_contest(scene: Scene) -> bool:
-    """A `Trial` knows only the paper's sensor and random walk."""
-    return not scene.is_plain or scene.model.motion is not None
-
-
 def first_judged(stages: int) -> int:
     """The stages before it go to finding the targets that were there from the start."""
     return min(_SETTLED, stages // 4 + 1)

@@ -12,6 +12,12 @@ _EIGHT = {**_PLANE, "diagonal": True}
 
 PAPER: dict[str, Any] = {"grid": _RING, "model": {"death": 0}, "horizon": 20}
 
+BEAMS: dict[str, Any] = {
+    "grid": {"shape": [256, 64], "wrap": [True, False]},
+    "model": {"measurement": "power", "prior": 10 / 16384, "birth": 0.1, "motion": {"speed": 1}},
+    "sensor": {"beam_along": 1},
+}
+
 _SCENES: dict[str, dict[str, Any]] = {
     "paper": PAPER,
     "line": {"grid": _RING},
@@ -35,3 +41,6 @@ def shipped_recipes() -> Iterator[Recipe]:
             yield Recipe(f"{stem}-steady", scene, "steady", runs=80 if name == "sparse8" else None)
             for depth in (1, 2, 5) if name == "paper" else ():
                 yield Recipe(f"{stem}-rollout{depth}", scene, "rollout", base=(0.0,) * depth)
+    yield Recipe(
+        "beams-tracks-steady", Scene.parse(BEAMS), "steady", (-10, 0, 5, 10, 20, 30), runs=8
+    )

@@ -81,8 +81,11 @@ class Scores:
         totals: Doubles = self.sums[name].sum(axis=0)
         return totals
 
+    def ratio(self, above: str, below: str) -> Estimate:
+        return ratio(self._by_run(above), self._by_run(below))
+
     def per_target(self, name: str) -> Estimate:
-        return ratio(self._by_run(name), self._by_run("targets"))
+        return self.ratio(name, "targets")
 
     def per_stage(self, name: str) -> Estimate:
         stages, runs = self.sums[name].shape
@@ -94,6 +97,9 @@ class Scores:
     def pd(self) -> Estimate:
         return self.per_target("found")
 
-    def gain_db(self, baseline: "Scores", name: str = "error") -> Estimate:
+    def ratio_to(self, other: "Scores", name: str) -> Estimate:
         """Runs are paired, since both policies saw the same worlds and noise."""
-        return _decibels(ratio(baseline._by_run(name), self._by_run(name)))
+        return ratio(self._by_run(name), other._by_run(name))
+
+    def gain_db(self, baseline: "Scores", name: str = "error") -> Estimate:
+        return _decibels(baseline.ratio_to(self, name))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -59,15 +59,22 @@ class Population:
         self._myopic = dict(plans)
         return lambda kappa: float(sum(self.parallel(lambda p: p[0].cost(p[1], kappa), plans)))
 
-    def schedule(self, stages: int, choose: Callable[[], float]) -> list[float]:
-        row = [1.0]
-        while len(row) < stages:
-            self.advance(row[-1])
-            row.append(round(choose(), 3))
-        return row
+
+class Advancing(Protocol):
+    def advance(self, kappa: float) -> None: ...
+
+    def cost_curve(self) -> Callable[[float], float]: ...
 
 
-def myopic_plus(population: Population, stages: int, tolerance: float = TOLERANCE) -> list[float]:
+def _schedule(population: Advancing, stages: int, choose: Callable[[], float]) -> list[float]:
+    row = [1.0]
+    while len(row) < stages:
+        population.advance(row[-1])
+        row.append(round(choose(), 3))
+    return row
+
+
+def myopic_plus(population: Advancing, stages: int, tolerance: float = TOLERANCE) -> list[float]:
     """Stage by stage, the largest κ that costs at most 1 + ρ times the least."""
     found: list[int] = []
 
@@ -79,7 +86,7 @@ def myopic_plus(population: Population, stages: int, tolerance: float = TOLERANC
         found.append(_last_within(lambda step: cost(step / _STEPS) <= allowed, guess))
         return found[-1] / _STEPS
 
-    return population.schedule(stages, choose)
+    return _schedule(population, stages, choose)
 
 
 def _last_within(within: Callable[[int], bool], guess: int) -> int:
@@ -110,7 +117,7 @@ def rollout(
         totals = np.sum(population.parallel(costs, population.batches), axis=0)
         return CANDIDATES[int(totals.argmin())]
 
-    return population.schedule(stages - len(base), choose)
+    return _schedule(population, stages - len(base), choose)
 
 
 def steady(scene: Scene, runs: int, seed: int, parallel: Mapper) -> list[float]:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from darap.allocation.ensemble import Mapper
-from darap.allocation.table import KappaTable
+from darap.allocation.table import KappaTable, is_papers_kind
 from darap.errors import InputError
-from darap.lab import trainers
+from darap.lab import beam_trainers, trainers
+from darap.sensing.coverage import Coverage
 from darap.spec import Scene
 from darap.spec.policy import Method
 from darap.spec.scene import usual_targets
@@ -25,9 +26,14 @@ def default_runs(scene: Scene, targets: int) -> int:
     return max(2, min(round(targets / per_run), _MOST_CELLS_AT_ONCE // scene.grid.cells))
 
 
+def few_runs(scene: Scene, targets: int) -> int:
+    """The same where each run takes a planner's whole stage."""
+    return min(max(default_runs(scene, targets), 4), 48)
+
+
 def default_snrs_db(scene: Scene) -> list[float]:
-    """The usual rows, shifted for the scene's amplitudes, and its own if beyond them."""
-    shift = round(20 * math.log10(scene.model.typical_amplitude))
+    """The usual rows, shifted for the scene's amplitudes and gains, and its own if beyond them."""
+    shift = round(10 * math.log10(Coverage(scene).usual_snr() * scene.mean_noise))
     rows, own = [snr - shift for snr in SNRS_DB], round(scene.snr_at(scene.stage_budget), 1)
     return rows if rows[0] <= own <= rows[-1] else [*rows, own]
 
@@ -49,6 +55,15 @@ class Recipe:
     def blank(self) -> KappaTable:
         """The table without its rows, so that a fault shows before the work starts."""
         fields: dict[str, object] = {}
+        papers, targets = is_papers_kind(self.scene), 2500 if self.method == "steady" else 10_000
+        if self.scene.filter == "tracks" and self.method != "steady":
+            cause = (
+                f"{self.method} lowers the error of amplitudes by cell, which tracks does not keep"
+            )
+            raise InputError(f"{cause}; use steady", "method")
+        if self.method == "rollout" and not papers:
+            cause = "rollout simulates a random walk under a sensor that treats every cell alike"
+            raise InputError(f"{cause}; use myopic+ or steady", "method")
         if self.method == "myopic+":
             if not self.tolerance > 0:
                 raise InputError("must be above 0", "tolerance")
@@ -65,7 +80,8 @@ class Recipe:
             name=self.name,
             method=self.method,
             seed=self.seed,
-            runs=self.runs or default_runs(self.scene, 2500 if self.method == "steady" else 10_000),
+            runs=self.runs
+            or (default_runs(self.scene, targets) if papers else few_runs(self.scene, 100)),
             snr_db=sorted(set(self.snrs_db)),
             kappa=[[1.0]] * len(set(self.snrs_db)),
             **fields,
@@ -78,15 +94,16 @@ class Recipe:
     def train(self, parallel: Mapper, row_done: Callable[[], None] = lambda: None) -> KappaTable:
         table, rows = self.blank(), []
         for snr_db in table.snr_db:
-            scene = Scene(grid=table.grid, model=table.model, filter=table.filter, snr_db=snr_db)
+            scene = table.scene(snr_db)
+            terms = scene, table.runs, self.seed, parallel
+            kind = trainers if table.sensor is None else beam_trainers
             if self.method == "steady":
-                row = trainers.steady(scene, table.runs, self.seed, parallel)
+                row = kind.steady(*terms)
+            elif self.method == "myopic+":
+                row = trainers.myopic_plus(kind.Population(*terms), self._stages, self.tolerance)
             else:
-                population = trainers.Population(scene, table.runs, self.seed, parallel)
-                if self.method == "myopic+":
-                    row = trainers.myopic_plus(population, self._stages, self.tolerance)
-                else:
-                    row = trainers.rollout(population, self._stages, self.base, self.weights)
+                population = trainers.Population(*terms)
+                row = trainers.rollout(population, self._stages, self.base, self.weights)
             rows.append(tuple(row))
             row_done()
         return table.model_copy(update={"kappa": tuple(rows)})

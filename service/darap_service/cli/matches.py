@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from darap.allocation.draws import EVALUATION, generators
+from darap.allocation.table import is_papers_kind
 from darap.lab import contest
 from darap.lab.beam_radar import BeamRadar
 from darap.lab.radar import ALWAYS_ON, Outages, Radar
@@ -65,7 +66,7 @@ class Terms:
     def match(self, client: Client, world: World) -> Duel | Flight:
         scene, sensors = world.scene, sensor_pair(client, world.scene, self.name)
         targets = world.targets(generators(self.seed, EVALUATION, 0)[0]) if world.targets else None
-        if self.false_alarm is None and not contest.needs_contest(scene):
+        if self.false_alarm is None and is_papers_kind(scene):
             cells = Radar(scene, self.seed, self.outages, targets)
             # The first fifth goes to finding the targets.
             return Duel(client, cells, sensors, scene, (self.stages or 0) // 5 + 1)

@@ -1,28 +1,28 @@
 """`darap study`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from darap import InputError, Planner
+from darap import InputError, Planner, Scene
 from darap.allocation.ensemble import threads as thread_pool
+from darap.allocation.table import KappaTable, is_papers_kind
 from darap.files.documents import read_scene, read_table
 from darap.lab.study.bench import Bench
 from darap.lab.study.figures import Figure
 from darap.lab.study.plots import new_canvas
 from darap.lab.study.report import write_report
-from darap.lab.training import default_runs
+from darap.lab.training import default_runs, few_runs
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table, progress_bar
-
-if TYPE_CHECKING:
-    from darap.lab.study.own_scene import Saving
 
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, all cores.")]
 FalseAlarm = Annotated[
     float | None,
     typer.Option(help="Send plots at this false-alarm rate, such as 1e-2; else whole cells."),
 ]
+# The figures, the savings in words, and the fields for --json.
+Findings = tuple[list[Figure], list[str], dict[str, Any]]
 _PAPER_RUNS, _QUICK_SHARE = 1000, 0.1
 
 
@@ -35,24 +35,30 @@ def study(
     ),
     runs: Annotated[int | None, typer.Option(min=4, help="Worlds for each policy.")] = None,
     stages: Annotated[
-        int | None, typer.Option(min=1, help="By default the horizon, or 100.")
+        int | None,
+        typer.Option(min=1, help="By default the horizon; else 100, or 130 with beams or motion."),
     ] = None,
     table: Annotated[
         Path | None, typer.Option(help="A κ table's file, for the policy darap.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="No seed meets a training's worlds.")] = 0,
+    false_alarm: FalseAlarm = None,
     threads: Threads = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare the policies on your scene and find the energy saved, or check the paper."""
     if paper == (scene_file is not None):
         raise InputError("give either a scene file or --paper")
-    if paper and (stages or table):
-        raise InputError("--stages and --table apply to a scene file, not to --paper")
+    if paper and (stages or table or false_alarm is not None):
+        raise InputError(
+            "--stages, --table and --false-alarm apply to a scene file, not to --paper"
+        )
     scene = read_scene(scene_file) if scene_file else None
     new_canvas()  # a missing matplotlib should show before the work
     out.mkdir(parents=True, exist_ok=True)
     usual = min(default_runs(scene, 3000), 1000) if scene else _PAPER_RUNS
+    if scene and _by_tracks(scene, false_alarm):
+        usual = few_runs(scene, 240)
     runs = runs or max(4, round(usual * (_QUICK_SHARE if quick else 1)))
     notes = [
         f"Up to {runs} runs, seed {seed}. Policies share worlds and noise; "
@@ -64,17 +70,18 @@ def study(
         if scene is None:
             title, figures = "The paper's experiments, rerun", _paper(bench)
         else:
-            from darap.lab.study.own_scene import OwnScene  # SciPy is slow to import
-
-            given = read_table(table) if table else None
+            given, title = (
+                read_table(table) if table else None,
+                f"A study of {scene.id or scene_file}",
+            )
             Planner(scene, given)  # refuses constraints that cannot be met
-            own = OwnScene(scene, bench, stages, given)
             with errors.status(f"{runs} runs of each policy"):
-                title, figures = f"A study of {scene.id or scene_file}", own.policies()
-                saving, figure = own.saving()
-            figures.append(figure)
-            notes = [_in_words(saving), *filter(None, [own.warning]), *notes]
-            result |= {"table": own.table.name, "warning": own.warning, "energy": saving.as_data()}
+                if _by_tracks(scene, false_alarm):
+                    figures, words, found = _flown(scene, bench, stages, given, false_alarm)
+                else:
+                    figures, words, found = _own(scene, bench, stages, given)
+            notes = [*words, *filter(None, [found["warning"]]), *notes]
+            result |= found
     page = write_report(out, title, notes, figures)
     if as_json:
         print_json(
@@ -104,19 +111,45 @@ def _paper(bench: Bench) -> list[Figure]:
         return [run(bench) for run in bar.track(experiments, description="experiments")]
 
 
-def _in_words(saving: "Saving") -> str:
-    saved = saving.saved_db
-    if saved.value <= 0:
-        return "D-ARAP saves no energy here: its MSE is no better than uniform effort's."
-    amount = (
-        f"at least {saved.value:.1f}"
-        if saving.at_least
-        else f"{saved.value:.1f} ± {saved.margin:.1f}"
-    )
-    return (
-        f"D-ARAP matches uniform effort's MSE with a budget of {saving.budget:.4g}, which saves "
-        f"{amount} dB: {saving.as_data()['energy_saved']:.0%} of the energy."
-    )
+def _by_tracks(scene: Scene, false_alarm: float | None) -> bool:
+    """Whether only a planner can run it, and no ensemble."""
+    planned = scene.policy.kind == "information" or false_alarm is not None
+    return planned or not is_papers_kind(scene)
+
+
+def _own(scene: Scene, bench: Bench, stages: int | None, table: KappaTable | None) -> Findings:
+    from darap.lab.study.own_scene import OwnScene  # SciPy is slow to import
+
+    own = OwnScene(scene, bench, stages, table)
+    figures, (saving, energy) = own.policies(), own.saving()
+    found = {"table": own.table.name, "warning": own.warning, "energy": saving.as_data()}
+    return [*figures, energy], [saving.in_words("D-ARAP", "uniform effort", "MSE")], found
+
+
+def _flown(
+    scene: Scene,
+    bench: Bench,
+    stages: int | None,
+    table: KappaTable | None,
+    false_alarm: float | None,
+) -> Findings:
+    from darap.lab.contest import check_false_alarm
+    from darap.lab.study.flown import FlownScene
+
+    check_false_alarm(scene, false_alarm)
+    flown = FlownScene(scene, bench, stages, table, false_alarm)
+    figures, (savings, energy) = flown.policies(), flown.savings()
+    rivals = {"uniform": "uniform effort", "baseline": "the baseline"}
+    policy = f"The policy {flown.policy}"
+    words = [saving.in_words(policy, rivals[name], "GOSPA") for name, saving in savings.items()]
+    found: dict[str, Any] = {"table": flown.table.name, "warning": flown.warning}
+    found["energy"] = savings["uniform"].as_data()
+    if flown.baseline:
+        found["baseline"] = {
+            "settings": vars(flown.baseline),
+            "energy": savings["baseline"].as_data(),
+        }
+    return [*figures, energy], words, found
 
 
 def _print_policies(figure: Figure) -> None:

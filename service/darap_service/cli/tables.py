@@ -48,7 +48,8 @@ def train(
         str | None, typer.Option(help="By default the scene's id or file name.")
     ] = None,
     method: Annotated[
-        Method | None, typer.Option(help="By default myopic+ with a horizon, else steady.")
+        Method | None,
+        typer.Option(help="myopic+ with a horizon and a per-cell filter, else steady."),
     ] = None,
     snr_db: Annotated[str | None, typer.Option(help="The rows, such as 0,5,10.")] = None,
     runs: Annotated[
@@ -95,7 +96,7 @@ def train(
         print_json({"file": str(out), **table.as_data()})
     else:
         _draw(table)
-        policy = json.dumps({"table": name})
+        policy = json.dumps({"kind": "darap", "table": name})
         console.print(
             f'Wrote {out}. After `darap tables push {out}`, a scene takes "policy": {policy}.'
         )
@@ -127,7 +128,7 @@ def list_tables(
     if as_json:
         print_json({"tables": tables})
     else:
-        columns = ["name", "method", "filter", "shape", "neighbours", "runs", "shipped"]
+        columns = ["name", "method", "filter", "beams", "shape", "neighbours", "runs", "shipped"]
         rows = [[table.get(column, "?") for column in columns] for table in tables]
         print_table(
             columns, [[list(c) if isinstance(c, tuple) else c for c in row] for row in rows]

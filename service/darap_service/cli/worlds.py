@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from darap import InputError, Scene
+from darap.allocation.table import is_papers_kind
 from darap.files.documents import naming
 from darap.files.traffic import Reports
-from darap.lab.contest import needs_contest
 from darap.lab.courses import InView
 from darap.lab.siting import courses_around, radar_scene
 from darap.lab.traffic import Layout, Traffic
@@ -63,7 +63,7 @@ def under_a_grid(path: Path, reports: Reports, layout: Layout, wishes: Wishes) -
             traffic = Traffic(reports, replace(layout, stage_seconds=scene.sensor.stage_seconds))
         scene = wishes.applied(traffic.scene(5.0))
     assumed = {"traffic": tracks.describe(traffic, scene, reports)}
-    if not (wishes.plots or needs_contest(scene)):
+    if is_papers_kind(scene) and not wishes.plots:
         return World(scene, traffic.stages, lambda r: traffic.targets(scene, r), None, assumed)
     view = InView(traffic.courses, scene)
     return World(scene, view.stages, view.targets, _start(reports), assumed)

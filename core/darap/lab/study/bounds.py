@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from darap.errors import InputError
 from darap.spec import Scene
 
 DEFAULT_STAGES = 20
 # What "≪ 1" is taken to mean.
 _SMALL = 0.1
+_INSTEAD = "; `darap study` covers this scene"
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,11 @@ class _Setting:
 
 def bounds(scene: Scene, weights: Sequence[float] = (1.0,)) -> Bounds:
     """All five for a scene. `weights` are γ of the last stages, which only the first uses."""
+    if scene.model.motion is not None:
+        raise InputError(f"the bounds are for targets on a random walk{_INSTEAD}", "model.motion")
+    if not scene.is_plain:
+        cause = "the bounds are for a sensor without beams, gains, an overhead or a revisit"
+        raise InputError(cause + _INSTEAD, "sensor")
     s, model = _Setting(scene, weights), scene.model
     # A scene file's 0.3333 stands for the 1/3 at which e is 0.
     stays_enough = s.e >= -1e-3

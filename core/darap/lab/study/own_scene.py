@@ -1,9 +1,6 @@
 """What a user's own scene gains, and how much energy that saves."""
 
-import math
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from darap.allocation import library
 from darap.allocation.table import KappaTable
@@ -11,34 +8,14 @@ from darap.errors import InputError
 from darap.lab.scores import Estimate, Scores
 from darap.lab.study.bench import OMNI, SEMI, UNIFORM, Bench, entrant
 from darap.lab.study.figures import COST_GAIN, GOSPA, MSE, MSE_GAIN, PD, SWITCHES, Figure, Panel
+from darap.lab.study.saving import Saving, find_saving
 from darap.lab.track_scores import TrackJudge
 from darap.lab.trial import Entrant, Player
 from darap.spec import Scene
 
 ENDLESS_STAGES = 100
-_STEP_DB, _DEEPEST_DB = 3.0, 45.0
 # Matching detections to targets takes time that grows with the square of their number.
 _MOST_TRACKED = 1000
-
-
-@dataclass(frozen=True)
-class Saving:
-    """The budget at which D-ARAP's MSE equals that of uniform effort at the scene's budget."""
-
-    budget: float
-    saved_db: Estimate
-    at_least: bool
-    """The search stopped at the scene's constraints or its own depth, still ahead of uniform."""
-
-    def as_data(self) -> dict[str, Any]:
-        margin = self.saved_db.margin
-        return {
-            "matching_budget": self.budget,
-            "saved_db": self.saved_db.value,
-            "ci95": margin if math.isfinite(margin) else None,
-            "energy_saved": 1 - 10 ** (-self.saved_db.value / 10),
-            "at_least": self.at_least,
-        }
 
 
 class OwnScene:
@@ -113,27 +90,8 @@ class OwnScene:
             panel.add("bound: uniform at the full budget", change_db, 0.0)
             return gain
 
-        change, gain = 0.0, gain_at(0.0)
-        step = -_STEP_DB if gain.value > 0 else _STEP_DB
-        saved, bounded = None, False
-        while saved is None:
-            try:
-                further = (
-                    gain_at(change + step) if abs(change) < _DEEPEST_DB and gain.value else None
-                )
-            except InputError:  # min_effort or the quantum allows no smaller budget
-                further = None
-            if further is None:
-                saved, bounded = Estimate(-change + 0.0, math.nan), gain.value > 0
-            elif (further.value > 0) != (gain.value > 0):
-                slope = (further.value - gain.value) / step
-                saved = Estimate(
-                    gain.value / slope - change, max(gain.margin, further.margin) / abs(slope)
-                )
-            else:
-                change, gain = change + step, further
+        saving = find_saving(full, gain_at)
         caption = (
             "Where the curve crosses zero, D-ARAP matches uniform effort's MSE with less energy."
         )
-        figure = Figure("energy", "The energy saved", caption, [panel], 1)
-        return Saving(full * 10 ** (-saved.value / 10), saved, bounded), figure
+        return saving, Figure("energy", "The energy saved", caption, [panel], 1)

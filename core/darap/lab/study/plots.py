@@ -12,7 +12,7 @@ from darap.lab.study.figures import Figure, Panel
 _PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
 _FIXED = {"uniform": "#777777", "semi-omniscient": "#000000", "omniscient": "#8C6D31"}
 _INDEX = {"myopic": 0, "myopic+": 1, "rollout 5": 2, "search": 3, "darap": 4, "rollout 2": 5}
-_INDEX |= {"rollout 1": 6, "online 2": 6, "online 5": 7}
+_INDEX |= {"rollout 1": 6, "online 2": 6, "online 5": 7, "information": 2, "baseline": 1}
 _MARKERS = "osD^vP*X"
 
 

@@ -1,0 +1,262 @@
+"""How well the beam radar tracks: against the method's reference figures and the baseline.
+
+python -m benchmarks.radar_accuracy [--share 0.1] [service] [tuning]
+
+`--share` is the share of the runs and of the recordings' length. The reference figures are
+those of an independent NumPy implementation, which was told the targets' acceleration. Here
+`acceleration` is left out, unless a column says otherwise.
+"""
+
+import argparse
+import functools
+import math
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from multiprocessing import get_context
+
+from benchmarks.common import judged, missed, report
+from darap import Planner, Scene
+from darap.files.traffic import read_reports
+from darap.lab.contest import STAGES, Contest, Planned
+from darap.lab.courses import InView
+from darap.lab.flights import MIXED, STRAIGHT, TURNING, Flights
+from darap.lab.recipes import BEAMS
+from darap.lab.siting import courses_around, radar_scene
+from darap.lab.textbook import Textbook
+from darap.lab.traffic import Layout, without_wild
+from darap.sharing import cores
+from darap_service.cli.flying import Served
+from darap_service.client import Client
+from tests.needs import real_data
+from tests.servers import Service
+
+RUNS, RECORDED_RUNS, TUNING_RUNS, MOST_STAGES = 48, 3, 12, 900
+FLIGHTS = {"mixed": MIXED, "straight": STRAIGHT, "turning": TURNING}
+RECORDINGS = {
+    "Swiss aircraft": ("swiss-adsb/switzerland.csv", (46.8, 8.2)),
+    "Solent ships": ("solent-ais/SolentAIS_20160112_130211.csv", (50.77, -1.15)),
+}
+# In top speeds a stage.
+HAND_SET = {
+    "straight": (0.003, 0.01, 0.03),
+    "mixed": (0.035, 0.06, 0.1),
+    "turning": (0.06, 0.1, 0.16),
+    "Swiss aircraft": (0.01, 0.02, 0.04),
+    "Solent ships": (0.003, 0.01, 0.03),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    traffic: str
+    snr_db: float
+    speed: float = 1
+    """Of simulated traffic, in cells a stage."""
+
+    def __str__(self):
+        what = self.traffic if self.traffic in RECORDINGS else f"{self.traffic}, speed {self.speed}"
+        return f"{what}, {self.snr_db:g} dB"
+
+    def contest(self, share, runs=RUNS):
+        if self.traffic in FLIGHTS:
+            scene = Scene.parse(BEAMS).changed(
+                snr_db=self.snr_db, model={"motion": {"speed": self.speed}}
+            )
+            flights = partial(Flights, scene, manoeuvres=FLIGHTS[self.traffic])
+            return Contest(scene, max(2, round(runs * share)), targets=flights)
+        scene, view = recorded(self.traffic)
+        runs = max(1, round(RECORDED_RUNS * share * runs / RUNS))
+        stages = min(view.stages, max(STAGES, round(MOST_STAGES * share)))
+        return Contest(scene.changed(snr_db=self.snr_db), runs, stages, targets=view.targets)
+
+
+USUAL = Case("mixed", 5)
+# False tracks and GOSPA from whole cells.
+REFERENCE = {
+    Case("mixed", 0): (0.14, 3.50),
+    USUAL: (0.13, 2.11),
+    Case("mixed", 10): (0.11, 1.36),
+    Case("mixed", 0, 3): (0.05, 2.70),
+    Case("mixed", 5, 3): (0.06, 1.84),
+    Case("mixed", 10, 3): (0.06, 1.17),
+    Case("Swiss aircraft", 5): (0.15, 4.59),
+    Case("Swiss aircraft", 10): (0.12, 3.07),
+}
+# The same by case, false-alarm rate and κ.
+VARIANTS = {
+    (USUAL, 1e-2, None): (0.14, 2.17),
+    (USUAL, 1e-4, None): (0.16, 2.53),
+    (USUAL, 1e-6, None): (0.21, 2.99),
+    (USUAL, None, 0.2): (0.14, 2.70),
+    (USUAL, None, 1.0): (0.39, 3.53),
+    (Case("Swiss aircraft", 5), None, 1.0): (0.66, 6.76),
+    (Case("Swiss aircraft", 10), None, 1.0): (0.34, 3.98),
+}
+# By false-alarm rate: the most that GOSPA may be of the baseline's.
+LEAD = {None: 0.9, 1e-2: 0.9, 1e-4: 1.0}
+
+
+@functools.cache
+def recorded(name):
+    """The scene that `darap simulate --radar` proposes, and its targets."""
+    file, site = RECORDINGS[name]
+    courses = courses_around(without_wild(read_reports(real_data(file))), site)
+    scene = radar_scene(courses, Layout(), site)
+    view = InView(courses, scene)
+    return scene.changed(model=view.rates()), view
+
+
+def scores_of(contest, entrant):
+    return contest.judged(contest.compare({"": entrant})[""])
+
+
+def served(url, share, case, false_alarm, kappa):
+    contest, sensors = case.contest(share), []
+    scene = contest.scene.changed(policy={"kind": "fixed", "kappa": kappa} if kappa else {})
+    with Client(url) as client:
+
+        def entrant():
+            sensors.append(client.sensor(scene))
+            return Served(sensors[-1], scene, false_alarm)
+
+        scores = scores_of(contest, entrant)
+        for sensor in sensors:
+            client.delete_scene(sensor.id)
+    return scores
+
+
+def baseline(share, case):
+    # Tuning on too few runs would pick by chance, which is unfair to it.
+    contest, settings = case.contest(share), case.contest(share**0.5, TUNING_RUNS).tuned()
+    return scores_of(contest, partial(Textbook, contest.scene, settings)), settings
+
+
+def in_process(share, case, acceleration=None):
+    contest = case.contest(share)
+    scene = contest.scene
+    if acceleration:
+        acceleration *= scene.model.motion.speed / scene.step_seconds
+        scene = scene.changed(model={"motion": {"acceleration": acceleration}})
+    return scores_of(contest, partial(Planned, Planner(scene)))
+
+
+@contextmanager
+def workers():
+    with ProcessPoolExecutor(min(cores(), 4), get_context("spawn")) as pool:
+        yield pool
+
+
+def gospa(scores):
+    return scores.per_stage("gospa").value
+
+
+def summary(scores):
+    held, false = scores.per_target("held").value, scores.per_stage("false").value
+    return f"{held:.0%} / {false:.2f} / {gospa(scores):.2f}"
+
+
+def with_margin(shown, ratio):
+    return shown if math.isnan(ratio.margin) else f"{shown} ± {ratio.margin:.3f}"
+
+
+def sent(false_alarm):
+    return f"plots at {false_alarm:.0e}".replace("e-0", "e-") if false_alarm else "whole cells"
+
+
+def through_service(share=1.0):
+    references = {(case, None, None): figures for case, figures in REFERENCE.items()} | VARIANTS
+    lines = dict.fromkeys([*((case, rate, None) for case in REFERENCE for rate in LEAD), *VARIANTS])
+    with Service(persistence="none", log_level="warning") as service, workers() as pool:
+        theirs = {case: pool.submit(baseline, share, case) for case in REFERENCE}
+        ours = {line: pool.submit(served, service.url, share, *line) for line in lines}
+        theirs, ours = ({key: job.result() for key, job in d.items()} for d in (theirs, ours))
+
+    runs = f"{USUAL.contest(share).runs} simulated runs"
+    report(
+        f"Held / false / GOSPA through the service, {runs}",
+        ["case", "baseline", *map(sent, LEAD)],
+        [
+            [case, summary(scores), *(summary(ours[case, rate, None]) for rate in LEAD)]
+            for case, (scores, _) in theirs.items()
+        ],
+    )
+    rows = []
+    for case, (scores, settings) in theirs.items():
+        rows.append([case])
+        for rate, most in LEAD.items():
+            ratio = ours[case, rate, None].ratio_to(scores, "gospa")
+            label = f"GOSPA over the baseline's, {case}, {sent(rate)}"
+            rows[-1].append(with_margin(judged(label, ratio.value, most=most, digits=3), ratio))
+        rows[-1].append(" / ".join(f"{value:g}" for value in vars(settings).values()))
+    header = ["case", *map(sent, LEAD), "its track SNR / search SNR / blur / acceleration"]
+    report("GOSPA over the baseline's", header, rows)
+    rows = []
+    for (case, rate, kappa), (false, reference) in references.items():
+        scores = ours[case, rate, kappa]
+        label = f"{case}, {sent(rate)}" + (f", κ = {kappa:g}" if kappa else "")
+        more = scores.per_stage("false").value - false
+        rows.append(
+            [
+                label,
+                summary(scores),
+                judged(f"GOSPA, {label}", gospa(scores) / reference, most=1.08, digits=3),
+                judged(f"false tracks, {label}", more, most=0.05, digits=3),
+            ]
+        )
+    header = ["case", "held / false / GOSPA", "GOSPA over its", "false tracks beyond its"]
+    report("Against the reference", header, rows)
+
+
+def without_tuning(share=1.0):
+    """In process. Paired runs need only half as many."""
+    with workers() as pool:
+        tuned = {
+            traffic: [
+                pool.submit(in_process, share / (1 + (traffic in FLIGHTS)), Case(traffic, 5), each)
+                for each in (None, *accelerations)
+            ]
+            for traffic, accelerations in HAND_SET.items()
+        }
+        dimmer = {
+            case: pool.submit(in_process, share, replace(case, snr_db=case.snr_db - 1))
+            for case in REFERENCE
+        }
+        rows = []
+        for traffic, jobs in tuned.items():
+            ours, *others = (job.result() for job in jobs)
+            ratio = ours.ratio_to(min(others, key=gospa), "gospa")
+            by_hand = zip(HAND_SET[traffic], others, strict=True)
+            shown = judged(f"no acceleration, {traffic}", ratio.value, most=1.03, digits=3)
+            rows.append(
+                [
+                    traffic,
+                    f"{gospa(ours):.2f}",
+                    ", ".join(f"{gospa(scores):.2f} at {value}" for value, scores in by_hand),
+                    with_margin(shown, ratio),
+                ]
+            )
+        header = ["traffic", "left out", "set, in top speeds a stage", "over the best"]
+        report("GOSPA at 5 dB, by `acceleration`", header, rows)
+        rows = []
+        for case, job in dimmer.items():
+            ours, (_, reference) = gospa(job.result()), REFERENCE[case]
+            rows.append([case, f"{ours:.2f}", reference, f"{ours / reference:.3f}"])
+        header = ["case", "GOSPA on 1 dB less", "the reference's on all", "ratio"]
+        report("On less energy", header, rows)
+
+
+if __name__ == "__main__":
+    parts = {"service": through_service, "tuning": without_tuning}
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--share", type=float, default=1.0)
+    parser.add_argument("parts", nargs="*")
+    arguments = parser.parse_args()
+    if not set(arguments.parts) <= parts.keys():
+        parser.error(f"the parts are {' and '.join(parts)}")
+    for name in arguments.parts or parts:
+        parts[name](arguments.share)
+    print("\n".join(f"Missed: {line}" for line in missed) or "Every target is met.")
+    sys.exit(bool(missed))
