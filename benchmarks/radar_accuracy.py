@@ -17,23 +17,25 @@ from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing import get_context
 
+import numpy as np
+
 from benchmarks.common import judged, missed, report
+from benchmarks.links import Http
 from darap import Planner, Scene
 from darap.files.traffic import read_reports
 from darap.lab.contest import STAGES, Contest, Planned
 from darap.lab.courses import InView
+from darap.lab.flight_scores import in_cells
 from darap.lab.flights import MIXED, STRAIGHT, TURNING, Flights
 from darap.lab.recipes import BEAMS
 from darap.lab.siting import courses_around, radar_scene
 from darap.lab.textbook import Textbook
 from darap.lab.traffic import Layout, without_wild
 from darap.sharing import cores
-from darap_service.cli.flying import Served
-from darap_service.client import Client
 from tests.needs import real_data
 from tests.servers import Service
 
-RUNS, RECORDED_RUNS, TUNING_RUNS, MOST_STAGES = 48, 3, 12, 900
+RUNS, RECORDED_RUNS, TUNING_RUNS, MOST_STAGES = 40, 3, 12, 900
 FLIGHTS = {"mixed": MIXED, "straight": STRAIGHT, "turning": TURNING}
 RECORDINGS = {
     "Swiss aircraft": ("swiss-adsb/switzerland.csv", (46.8, 8.2)),
@@ -113,18 +115,39 @@ def scores_of(contest, entrant):
     return contest.judged(contest.compare({"": entrant})[""])
 
 
-def served(url, share, case, false_alarm, kappa):
-    contest, sensors = case.contest(share), []
+class Linked:
+    """A scene of its own in the service."""
+
+    def __init__(self, link, scene, false_alarm):
+        self._link, self._false_alarm = link, false_alarm
+        self._path = "/v1/scenes/" + link.call("POST", "/v1/scenes", scene.as_data())["id"]
+        self._plan = link.call("GET", f"{self._path}/plan")
+
+    def play(self, radar):
+        frame = radar.frame(np.frombuffer(self._plan["effort"], "<f4"), self._false_alarm)
+        if "measurements" in frame:
+            frame["measurements"] = frame["measurements"].tobytes()
+        result = self._link.call("POST", f"{self._path}/frames", frame | {"stage": radar.stage})
+        self._plan, found = result["plan"], result["detections"]
+        place = in_cells(radar.scene, [each["position"] for each in found])
+        return place, np.array([each["track"] for each in found], np.int64)
+
+    def delete(self):
+        self._link.call("DELETE", self._path)
+
+
+def served(port, share, case, false_alarm, kappa):
+    contest, made = case.contest(share), []
     scene = contest.scene.changed(policy={"kind": "fixed", "kappa": kappa} if kappa else {})
-    with Client(url) as client:
+    with Http(port) as link:
 
         def entrant():
-            sensors.append(client.sensor(scene))
-            return Served(sensors[-1], scene, false_alarm)
+            made.append(Linked(link, scene, false_alarm))
+            return made[-1]
 
         scores = scores_of(contest, entrant)
-        for sensor in sensors:
-            client.delete_scene(sensor.id)
+        for linked in made:
+            linked.delete()
     return scores
 
 
@@ -171,7 +194,7 @@ def through_service(share=1.0):
     lines = dict.fromkeys([*((case, rate, None) for case in REFERENCE for rate in LEAD), *VARIANTS])
     with Service(persistence="none", log_level="warning") as service, workers() as pool:
         theirs = {case: pool.submit(baseline, share, case) for case in REFERENCE}
-        ours = {line: pool.submit(served, service.url, share, *line) for line in lines}
+        ours = {line: pool.submit(served, service.port, share, *line) for line in lines}
         theirs, ours = ({key: job.result() for key, job in d.items()} for d in (theirs, ours))
 
     runs = f"{USUAL.contest(share).runs} simulated runs"
@@ -211,11 +234,11 @@ def through_service(share=1.0):
 
 
 def without_tuning(share=1.0):
-    """In process. Paired runs need only half as many."""
+    """In process. A difference of 3% takes more runs to tell."""
     with workers() as pool:
         tuned = {
             traffic: [
-                pool.submit(in_process, share / (1 + (traffic in FLIGHTS)), Case(traffic, 5), each)
+                pool.submit(in_process, 1.5 * share, Case(traffic, 5), each)
                 for each in (None, *accelerations)
             ]
             for traffic, accelerations in HAND_SET.items()

@@ -85,6 +85,7 @@ def test_a_scene_file_changes_the_radar_over_a_file_of_x_and_y(service, tmp_path
     axes = [{"name": "azimuth", "step": 10}, {"name": "range", "unit": "km", "step": 0.05}]
     sensor = {"stage_seconds": 5, "reference_range": 2}
     changes = {"grid": {"shape": [36, 50], "axes": axes}, "sensor": sensor}
+    changes["constraints"] = {"priority": [1] * 1800}
     file = written(tmp_path, changes | {"model": {"motion": {"speed": 0.012}}})
     report, _ = simulated(service, file, "--traffic", tmp_path / "boats.csv", "--radar", "900,4800")
     assert (report["stages"], report["adaptive"]["targets"]) == (21, 3)

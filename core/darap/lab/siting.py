@@ -14,7 +14,7 @@ from darap.spec import Scene
 BEAMS, RANGE_CELLS = 240, 160
 # A radar is deaf while it sends.
 _BLIND_CELLS = 5
-_IN_RANGE = 90
+_IN_RANGE, _FEWEST_STAGES = 90, 50
 
 
 def courses_around(reports: Reports, site: tuple[float, float]) -> Courses:
@@ -43,7 +43,8 @@ def radar_scene(courses: Courses, layout: Layout, site: tuple[float, float] | No
         raise InputError(f"gives {cells} range cells; pass a larger one, or --cells", "--cell-size")
     duration = float(courses.seconds.max())
     speed = round_figure(brisk or step / duration, up=True)
-    seconds = layout.stage_seconds or round_figure(min(step / speed, duration / 4), up=True)
+    crossing = min(step / speed, duration / _FEWEST_STAGES)
+    seconds = layout.stage_seconds or round_figure(crossing, up=True)
     axes = [
         {"name": "azimuth", "unit": "deg", "origin": 0, "step": 360 / BEAMS},
         {"name": "range", "unit": "m", "origin": _BLIND_CELLS * step, "step": step},

@@ -107,7 +107,8 @@ def _as_file(scene: Scene) -> str:
         return {
             name: stated(value, usual.get(name) or {}) if isinstance(value, dict) else value
             for name, value in ours.items()
-            if not isinstance(value, np.ndarray) and value != usual.get(name)
+            if isinstance(value, dict)
+            or not (isinstance(value, np.ndarray) or value == usual.get(name))
         }
 
     data = stated(scene.as_data(), Scene.parse({"grid": {"shape": [1]}}).as_data())
