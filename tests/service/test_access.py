@@ -42,6 +42,7 @@ ALLOWED = {
     ("POST", "/v1/scenes/a/frames"): "sensor admin narrow",
     ("POST", "/v1/scenes/c/frames"): "sensor admin",
     ("PATCH", "/v1/scenes/a"): "operator admin",
+    ("PATCH", "/v1/scenes/a/tracks/1"): "operator admin",
     ("DELETE", "/v1/scenes/b"): "admin",
     ("GET", "/v1/scenes/a/backup"): "admin",
     ("PUT", "/v1/scenes/a/backup"): "admin",
@@ -72,7 +73,7 @@ def test_the_roles_of_every_route_are_stated_above(guarded):
     paths = guarded.http.get("/openapi.json").json()["paths"]
     for path in paths.keys() - {"/healthz", "/readyz"}:
         for method in paths[path]:
-            tried = {(method.upper(), path.format(id=id, name="t")) for id in "abc"}
+            tried = {(method.upper(), path.format(id=id, name="t", track=1)) for id in "abc"}
             assert tried & ALLOWED.keys(), (method, path)
 
 
@@ -90,7 +91,7 @@ def test_no_route_with_data_is_open_to_a_wrong_or_misplaced_token(guarded):
     ]
     assert len(routes) > 15
     for method, path in routes:
-        url = f"{path.format(id='a', name='t')}?token={SECRETS['admin']}"
+        url = f"{path.format(id='a', name='t', track=1)}?token={SECRETS['admin']}"
         wrong = f"Bearer {SECRETS['admin']}x", f"Basic {SECRETS['admin']}"
         for headers in ({}, *({"Authorization": value} for value in wrong)):
             refused = guarded.http.request(method, url, headers=headers)

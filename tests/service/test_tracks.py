@@ -125,9 +125,12 @@ def followed(client, spec, seed, marked):
         result = sensor.send(**radar.frame(sensor.plan.effort, 1e-3))
         places = {d.track: np.array(d.position) for d in result.detections if d.confirmed}
         if stage == 15:
-            track = min(places)
-            apart = np.linalg.norm(space.gaps(truth.place, places[track]), axis=1)
-            target = truth.identity[apart.argmin()]
+            apart = {
+                number: np.linalg.norm(space.gaps(truth.place, place), axis=1)
+                for number, place in places.items()
+            }
+            track = min(number for number in apart if apart[number].min() < 1)
+            target = truth.identity[apart[track].argmin()]
             client.mark_track(sensor.id, track, marked)
         elif track:
             efforts.append(sum(job.effort for job in result.plan.jobs if track in job.tracks))
@@ -145,10 +148,10 @@ def test_a_marked_track_gets_more_looks_and_a_smaller_error(service, name):
         snr_db=3,
     )
     plain, marked = (
-        np.mean(
+        np.median(
             [
                 followed(service.client, spec.changed(id=f"{name}-{seed}-{mark}"), seed, mark)
-                for seed in range(4)
+                for seed in range(5)
             ],
             axis=0,
         )

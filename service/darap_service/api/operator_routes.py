@@ -46,9 +46,7 @@ async def get_tracks(
     return await reply(request, document, trail * len(document["tracks"]))
 
 
-@router.patch(
-    "/tracks/{track}", include_in_schema=False, **operation(schemas.Coasting, body=schemas.Mark)
-)
+@router.patch("/tracks/{track}", **operation(schemas.Coasting, body=schemas.Mark))
 async def mark_track(
     request: Request, id: SceneId, track: Annotated[int, Path(ge=1, lt=2**63, examples=[1])]
 ) -> Response:
