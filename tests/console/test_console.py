@@ -1,63 +1,13 @@
-import os
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from darap_service.client import Client
+from tests.console.pages import part, picture, show
 from tests.loops import Loop, scene
-from tests.needs import program
 from tests.servers import Service, until
-
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
-expect.set_options(timeout=20_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("DARAP_TEST_BROWSER") or program(
-        "chromium", "chromium-browser", "google-chrome"
-    )
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def page(browser, request):
-    """It must log no error, and fetch nothing from elsewhere."""
-    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
-        page, addresses = context.new_page(), []
-        page.errors = []
-        page.on(
-            "console", lambda message: message.type == "error" and page.errors.append(message.text)
-        )
-        page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("request", lambda sent: addresses.append(sent.url))
-        yield page
-        if folder := os.environ.get("DARAP_TEST_SCREENSHOTS"):
-            page.screenshot(path=Path(folder) / f"{request.node.name}.png", full_page=True)
-        assert page.errors == []
-        assert all(re.match(r"http://127\.0\.0\.1:|data:", address) for address in addresses)
-
-
-def part(page, name):
-    return page.locator(f'[data-part="{name}"]').first
-
-
-def picture(page, name="belief"):
-    return part(page, name).evaluate("canvas => canvas.toDataURL()")
-
-
-def show(page, service, name, stage):
-    page.goto(f"{service.url}/#/scenes/{name}")
-    expect(part(page, "stage")).to_have_text(str(stage))
 
 
 def forgive(page, pattern):

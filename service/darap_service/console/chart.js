@@ -1,18 +1,17 @@
-// A small chart over the recent stages, with the missing ones shaded.
+// Small charts over the recent stages, with the missing ones shaded.
 
 import { formatNumber } from "./dom.js";
-import { INK, label, prepare, stroke, ticks } from "./paint.js";
+import { INK, PURPOSES, label, polyline, prepare, stroke, ticks } from "./paint.js";
 import { STAGES_KEPT } from "./scene.js";
 
-/** `lines` are [field, colour, dash]. The scale reaches at least `least`. */
-export function drawChart(canvas, stages, lines, least) {
+/** Draws the axes, for values up to `mostOf` the stages that it shows. */
+function frame(canvas, stages, mostOf, text = formatNumber) {
   const { context, width, height } = prepare(canvas);
-  if (!stages.length) return;
-  const [left, right, top, bottom] = [34, width - 12, 7, height - 17];
+  const [left, right, top, bottom] = [38, width - 12, 7, height - 17];
   const last = Math.max(stages.at(-1).stage, 20);
   const first = Math.max(last - STAGES_KEPT, stages[0].stage - stages[0].missing_before - 1, 0);
   const shown = stages.filter(({ stage }) => stage > first);
-  const most = Math.max(least, ...shown.flatMap((entry) => lines.map(([field]) => entry[field] ?? 0)));
+  const most = mostOf(shown);
   const x = (stage) => left + ((right - left) * (Math.max(stage, first) - first)) / (last - first || 1);
   const y = (value) => bottom - ((bottom - top) * value) / most;
 
@@ -23,11 +22,38 @@ export function drawChart(canvas, stages, lines, least) {
   }
   for (const value of ticks(0, most, 3)) {
     stroke(context, [[left, y(value)], [right, y(value)]], INK.line);
-    label(context, formatNumber(value), left - 5, y(value), "right");
+    label(context, text(value), left - 5, y(value), "right");
   }
   for (const stage of ticks(first, last, width / 70, 1)) label(context, formatNumber(stage, 15), x(stage), bottom + 10);
+  return { context, shown, x, y };
+}
+
+/** `lines` are [field, colour, dash]. The scale reaches at least `least`. */
+export function drawChart(canvas, stages, lines, least) {
+  const mostOf = (shown) => Math.max(least, ...shown.flatMap((entry) => lines.map(([field]) => entry[field] ?? 0)));
+  const { context, shown, x, y } = frame(canvas, stages, mostOf);
   for (const [field, color, dash] of lines) {
     const points = shown.filter((entry) => entry[field] !== null).map((entry) => [x(entry.stage), y(entry[field])]);
     stroke(context, points, color, 1.6, dash);
+  }
+}
+
+function hatching(context, color) {
+  const tile = Object.assign(document.createElement("canvas"), { width: 5, height: 5 });
+  stroke(tile.getContext("2d"), [[0, 5], [5, 0]], color, 2);
+  return context.createPattern(tile, "repeat");
+}
+
+/** Each plan's effort by purpose, stacked: track at the bottom and search on top. */
+export function drawSplit(canvas, stages) {
+  const { context, shown, x, y } = frame(canvas, stages, () => 100, (value) => `${value}%`);
+  const plans = shown.filter(({ split }) => split);
+  const steps = (levels) => plans.flatMap(({ stage, missing_before }, i) => [[x(stage - missing_before - 1), y(levels[i])], [x(stage), y(levels[i])]]);
+  let below = plans.map(() => 0);
+  for (const [purpose, { color, dash, hatched }] of Object.entries(PURPOSES).reverse()) {
+    const above = plans.map(({ split }, i) => below[i] + (100 * split[purpose]) / (split.search + split.confirm + split.track || 1));
+    context.fillStyle = hatched ? hatching(context, color) : dash ? color : `${color}50`;
+    context.fill(polyline(new Path2D(), [...steps(above), ...steps(below).reverse()]));
+    below = above;
   }
 }

@@ -29,11 +29,14 @@ export function showBanner(text) {
   setText(banner, text ?? "");
 }
 
+const FORMATS = []; // by significant digits; making one is slow
+
 export function formatNumber(value, digits = 3) {
   const size = Math.abs(value);
   if (size !== 0 && (size < 1e-3 || size >= 1e9)) return value.toExponential(1).replace(".0", "");
-  const precision = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
-  return value.toLocaleString("en", precision);
+  const kept = size >= 10 ** digits ? 0 : digits;
+  FORMATS[kept] ??= new Intl.NumberFormat("en", kept ? { maximumSignificantDigits: kept } : { maximumFractionDigits: 0 });
+  return FORMATS[kept].format(value);
 }
 
 export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));

@@ -11,7 +11,7 @@ function newRow(id) {
 }
 
 function fill(row, scene) {
-  setStatus(row.cells[1].firstChild, scene.status);
+  setStatus(row.cells[1].firstChild, scene.stage === 0 ? "waiting" : scene.status);
   const texts = scene.shape
     ? [scene.shape.join(" × "), ...[scene.stage, scene.rate, scene.detection_count].map((n) => formatNumber(n))]
     : [scene.detail, "", "", ""];

@@ -1,14 +1,16 @@
 // One heat map, with its axes, regions, tracks and truth.
 
 import { formatNumber } from "./dom.js";
-import { INK, label, prepare, stroke, ticks } from "./paint.js";
+import { INK, label, outlined, prepare, stroke, ticks } from "./paint.js";
 import { axisTitle, placeOf, valueAt } from "./plane.js";
 
-const MARGIN = { left: 50, right: 74, top: 8, bottom: 32 };
+const BLANK = [6, 10, 18];
 const MOST_LABELS = 60;
 
 export class MapView {
+  coarseness = 1; // the side of the layer's pixels
   #layout = null;
+  #painted = [];
   #places = null; // for each pixel, its row and column; -1 off the grid
   #image = null;
   #buffer = document.createElement("canvas");
@@ -18,9 +20,14 @@ export class MapView {
     Object.assign(this, { canvas, viewport });
   }
 
+  get margin() {
+    return { left: 50, right: 74, top: 8, bottom: 32 };
+  }
+
   toScreen(place) {
-    const [x, y] = this.viewport.zoomed(this.plane.point(place));
-    return [this.box.x + x * this.box.width, this.box.y + y * this.box.height];
+    const { box, viewport: { zoom: { corner, factor } } } = this;
+    const point = this.plane.point(place);
+    return [box.x + (point[0] - corner[0]) * factor * box.width, box.y + (point[1] - corner[1]) * factor * box.height];
   }
 
   /** From a position on the canvas to the zoomed unit square. */
@@ -32,28 +39,48 @@ export class MapView {
     return this.plane.place(this.viewport.unzoomed(this.inBox(position)));
   }
 
-  draw(scene, plane, scale, valueOf) {
+  /** A `layer` has a `name`, a `scale` of colours unless it is blank, and a way to `read` a cell. */
+  draw(scene, plane, layer) {
+    this.plane = plane;
     const { context, width, height } = prepare(this.canvas);
-    const room = [width - MARGIN.left - MARGIN.right, height - MARGIN.top - MARGIN.bottom];
-    if (Math.min(...room) < 10) return;
+    const { margin } = this;
+    const room = [width - margin.left - margin.right, height - margin.top - margin.bottom].map((size) => Math.max(size, 10));
     const across = Math.round(plane.aspect ? Math.min(room[0], room[1] * plane.aspect) : room[0]) || 1;
     const down = Math.round(plane.aspect ? across / plane.aspect : room[1]) || 1;
-    const corner = [MARGIN.left + (room[0] - across) / 2, MARGIN.top + (room[1] - down) / 2].map(Math.round);
+    const corner = [margin.left + (room[0] - across) / 2, margin.top + (room[1] - down) / 2].map(Math.round);
     const box = (this.box = { x: corner[0], y: corner[1], width: across, height: down });
-    this.plane = plane;
 
-    this.#paintCells(scene.spec.constraints, scale, valueOf);
+    this.#locatePixels();
+    const wanted = [this.#layout, scene.maps, scene.latest, scene.spec, layer.name, layer.scale?.lowest];
+    if (wanted.some((part, index) => part !== this.#painted[index])) this.#paintCells(scene.spec.constraints, layer);
+    this.#painted = wanted;
     context.imageSmoothingEnabled = false;
-    context.drawImage(this.#buffer, box.x, box.y);
-    scale.drawBar(context, box.x + box.width + 8, box.y, box.height);
-    if (plane.round) this.#drawRings(context);
-    else this.#drawAxes(context);
+    context.drawImage(this.#buffer, box.x, box.y, box.width, box.height);
+    this.drawFrame(context, scene, layer.scale);
+    context.save();
+    this.clip(context);
+    this.drawOverlays(context, scene);
+    this.#drawSelection(context);
+    context.restore();
+  }
+
+  clip(context) {
+    const { x, y, width, height } = this.box;
     context.beginPath();
-    context.rect(box.x, box.y, box.width, box.height);
+    context.rect(x - 1, y - 1, width + 2, height + 2);
     context.clip();
+  }
+
+  drawFrame(context, scene, scale) {
+    const { box } = this;
+    scale.drawBar(context, box.x + box.width + 8, box.y, box.height);
+    if (this.plane.round) this.#drawRings(context);
+    else this.drawAxes(context);
+  }
+
+  drawOverlays(context, scene) {
     this.#drawTracks(context, scene);
     this.#drawTruth(context, scene.truth?.cells ?? []);
-    this.#drawSelection(context);
   }
 
   #locatePixels() {
@@ -61,28 +88,34 @@ export class MapView {
     const layout = JSON.stringify([box, this.viewport.zoom, plane.rows, plane.columns]);
     if (layout === this.#layout) return;
     this.#layout = layout;
-    this.#image = new ImageData(box.width, box.height);
-    Object.assign(this.#buffer, { width: box.width, height: box.height });
-    this.#places = new Int32Array(2 * box.width * box.height).fill(-1);
-    for (let pixel = 0; pixel < box.width * box.height; pixel++) {
-      const place = this.toPlace([box.x + (pixel % box.width) + 0.5, box.y + Math.floor(pixel / box.width) + 0.5]);
-      if (plane.contains(place)) this.#places.set(place, 2 * pixel);
+    const [width, height] = [box.width, box.height].map((size) => Math.ceil(size / this.coarseness));
+    this.#image = new ImageData(width, height);
+    Object.assign(this.#buffer, { width, height });
+    this.#places = new Int32Array(2 * width * height).fill(-1);
+    const { corner, factor } = this.viewport.zoom;
+    for (let pixel = 0; pixel < width * height; pixel++) {
+      const x = ((pixel % width) + 0.5) / width;
+      const y = (Math.floor(pixel / width) + 0.5) / height;
+      const place = plane.place([x / factor + corner[0], y / factor + corner[1]]);
+      if (!plane.contains(place)) continue;
+      this.#places[2 * pixel] = place[0];
+      this.#places[2 * pixel + 1] = place[1];
     }
   }
 
-  #paintCells({ observable, priority }, scale, valueOf) {
-    this.#locatePixels();
-    const [places, pixels, width] = [this.#places, this.#image.data, this.box.width];
+  #paintCells({ observable, priority }, { scale, read }) {
+    const [places, pixels, width] = [this.#places, this.#image.data, this.#image.width];
     const regions = observable || priority.length;
     // Where a pixel spans several cells it takes their maximum, so that no lone target is skipped.
-    const sizes = [this.plane.rows.size / this.box.height, this.plane.columns.size / width];
+    const sizes = [this.plane.rows.size / this.#image.height, this.plane.columns.size / width];
     const spans = sizes.map((size) => (this.plane.round ? 1 : Math.ceil(size / this.viewport.zoom.factor)));
     let row = -1, column = -1, color = null, cell = 0;
     for (let pixel = 0; pixel < places.length / 2; pixel++) {
       if (places[2 * pixel] !== row || places[2 * pixel + 1] !== column) {
-        [row, column] = [places[2 * pixel], places[2 * pixel + 1]];
-        const value = row < 0 ? undefined : valueOf(row, column, spans);
-        color = value === undefined ? null : scale.color(value);
+        row = places[2 * pixel];
+        column = places[2 * pixel + 1];
+        const value = row < 0 ? undefined : read(row, column, spans);
+        color = value !== undefined ? scale.color(value) : row >= 0 && !scale ? BLANK : null;
         if (regions && row >= 0) cell = this.plane.cells(row, column)[0];
       }
       let shown = color;
@@ -90,7 +123,7 @@ export class MapView {
         // Patterns, not tints: stripes where blanked, dots where the priority differs.
         const [x, y] = [pixel % width, Math.floor(pixel / width)];
         if (observable && !observable[cell]) shown = (x + y) % 7 ? [34, 40, 48] : [130, 142, 156];
-        else if (priority.length && priority[cell] !== 1 && !(x % 5) && !(y % 5)) shown = [255, 255, 255];
+        else if (priority.length && priority[cell] !== 1 && !(x % 5) && !(y % 5)) shown = this.coarseness > 1 ? [130, 142, 156] : [255, 255, 255];
       }
       if (shown) for (let channel = 0; channel < 3; channel++) pixels[4 * pixel + channel] = shown[channel];
       pixels[4 * pixel + 3] = shown ? 255 : 0;
@@ -98,7 +131,7 @@ export class MapView {
     this.#buffer.getContext("2d").putImageData(this.#image, 0, 0);
   }
 
-  #drawAxes(context) {
+  drawAxes(context) {
     const { box, plane } = this;
     const [first, last] = [this.toPlace([box.x, box.y]), this.toPlace([box.x + box.width, box.y + box.height])];
     const marks = (axis, side, count) =>
@@ -124,9 +157,7 @@ export class MapView {
     const visible = ([x, y]) => this.inBox([x, y]).every((share) => share > -0.01 && share < 1.01);
     label(context, `rings: ${axisTitle(range)} · spokes: ${axisTitle(azimuth)}`, box.x + box.width / 2, box.y + box.height + 24);
     context.save();
-    context.beginPath();
-    context.rect(box.x - 1, box.y - 1, box.width + 2, box.height + 2);
-    context.clip();
+    this.clip(context);
     const notes = [];
     for (const value of ticks(valueAt(range, 0.5), valueAt(range, range.size), 5)) {
       const ring = Array.from({ length: 91 }, (_, step) => at(placeOf(range, value), (step / 90) * azimuth.size));
@@ -142,13 +173,7 @@ export class MapView {
       notes.push([formatNumber(value) + (plane.radians === 1 ? "" : "°"), at(range.size * (range.step > 0 ? 0.92 : 0.08), place)]);
     }
     context.restore();
-    for (const [text, position] of notes) if (visible(position)) this.#outlined(context, text, ...position, "center", "#c6d0db");
-  }
-
-  #outlined(context, text, x, y, align, color) {
-    Object.assign(context, { textAlign: align, fillStyle: color, strokeStyle: "#000c", lineWidth: 3, lineJoin: "round" });
-    context.strokeText(text, x, y);
-    context.fillText(text, x, y);
+    for (const [text, position] of notes) if (visible(position)) outlined(context, text, ...position, "center", "#c6d0db");
   }
 
   #drawTracks(context, scene) {
@@ -173,11 +198,11 @@ export class MapView {
       if (plane.waterfall) y += 6;
       const ring = Array.from({ length: 21 }, (_, i) => [x + 7 * Math.cos(i * 0.1 * Math.PI), y + 7 * Math.sin(i * 0.1 * Math.PI)]);
       stroke(context, ring, "#0009", 3);
-      stroke(context, ring, "#fff", 1.3, track.confirmed && !track.unseen ? [] : [2, 3]);
+      stroke(context, ring, "#fff", 1.3, track.state === "confirmed" ? [] : [2, 3]);
       if (track.confirmed && tracks.length <= MOST_LABELS) {
         // On the side that has room.
         const [dx, align] = x > this.box.x + this.box.width - 40 ? [-10, "right"] : [10, "left"];
-        this.#outlined(context, String(track.track), x + dx, y + (y < this.box.y + 16 ? 9 : -7), align, "#fff");
+        outlined(context, String(track.track), x + dx, y + (y < this.box.y + 16 ? 9 : -7), align, "#fff");
       }
     }
   }

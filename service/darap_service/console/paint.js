@@ -4,12 +4,21 @@ import { formatNumber } from "./dom.js";
 
 export const INK = { text: "#9dabbb", line: "#2b3644", shade: "#39465680", blue: "#56b4e9", gold: "#f0c541", truth: "#ff6ec7" };
 
+/** A job's purpose has a colour, a line along its beam, and a hatching in the chart. */
+export const PURPOSES = {
+  search: { color: "#56b4e9", dash: null, hatched: false },
+  confirm: { color: "#f0c541", dash: [5, 5], hatched: true },
+  track: { color: "#ff9b7a", dash: [], hatched: false },
+};
+
 /** The canvas's context, cleared and scaled to CSS pixels, and its size in them. */
 export function prepare(canvas) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-  canvas.width = Math.round(width * devicePixelRatio);
-  canvas.height = Math.round(height * devicePixelRatio);
+  const pixels = [width, height].map((size) => Math.round(size * devicePixelRatio));
+  if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) [canvas.width, canvas.height] = pixels;
   const context = canvas.getContext("2d");
+  context.resetTransform();
+  context.clearRect(0, 0, ...pixels);
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = "11px system-ui, sans-serif";
   context.textBaseline = "middle";
@@ -26,14 +35,26 @@ export function label(context, text, x, y, align = "center", upright = false) {
   context.restore();
 }
 
-export function stroke(context, points, color, width = 1, dash = []) {
-  context.beginPath();
-  for (const point of points) context.lineTo(...point);
+/** Text that stays legible over a map. */
+export function outlined(context, text, x, y, align, color) {
+  Object.assign(context, { textAlign: align, fillStyle: color, strokeStyle: "#000c", lineWidth: 3, lineJoin: "round" });
+  context.strokeText(text, x, y);
+  context.fillText(text, x, y);
+}
+
+export function polyline(path, points) {
+  points.forEach(([x, y], index) => (index ? path.lineTo(x, y) : path.moveTo(x, y)));
+  return path;
+}
+
+export function strokePath(context, path, color, width = 1, dash = []) {
   Object.assign(context, { strokeStyle: color, lineWidth: width });
   context.setLineDash(dash);
-  context.stroke();
+  context.stroke(path);
   context.setLineDash([]);
 }
+
+export const stroke = (context, points, ...style) => strokePath(context, polyline(new Path2D(), points), ...style);
 
 /** Round values between two limits, about `count` of them. */
 export function ticks(a, b, count, finest = 0) {
@@ -45,7 +66,7 @@ export function ticks(a, b, count, finest = 0) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step + 0);
 }
 
-// Both ramps brighten steadily, so they read the same with any colour vision.
+// The ramps brighten steadily, so they read the same with any colour vision.
 function ramp(...stops) {
   return Array.from({ length: 256 }, (_, level) => {
     const place = (level / 255) * (stops.length - 1);
@@ -55,6 +76,8 @@ function ramp(...stops) {
 }
 export const COOL = ramp([8, 14, 28], [18, 44, 84], [24, 104, 150], [70, 184, 190], [225, 252, 235]);
 export const WARM = ramp([14, 10, 24], [66, 26, 82], [160, 54, 80], [236, 132, 44], [255, 240, 170]);
+// Dark throughout, so that tracks and beams stand out on it.
+export const DIM = ramp([6, 10, 18], [12, 20, 34], [30, 38, 72], [72, 66, 128]);
 
 /** A logarithmic scale over whole decades. */
 export class Scale {
@@ -67,10 +90,24 @@ export class Scale {
     return this.colors[Math.round(255 * Math.min(Math.max(share, 0), 1))];
   }
 
-  drawBar(context, x, top, height) {
-    const gradient = context.createLinearGradient(0, top + height, 0, top);
+  /** Lying down, as a key that fills its own canvas. */
+  drawKey(canvas) {
+    const { context, width } = prepare(canvas);
+    const [left, right] = [16, width - 16];
+    context.fillStyle = this.#shaded(context.createLinearGradient(left, 0, right, 0));
+    context.fillRect(left, 3, right - left, 10);
+    label(context, formatNumber(10 ** this.lowest), left, 23);
+    label(context, formatNumber(10 ** this.highest), right, 23);
+    label(context, this.title, width / 2, 23);
+  }
+
+  #shaded(gradient) {
     for (let level = 0; level < 256; level += 15) gradient.addColorStop(level / 255, `rgb(${this.colors[level]})`);
-    context.fillStyle = gradient;
+    return gradient;
+  }
+
+  drawBar(context, x, top, height) {
+    context.fillStyle = this.#shaded(context.createLinearGradient(0, top + height, 0, top));
     context.fillRect(x, top, 9, height);
     for (let power = this.lowest; power <= this.highest; power++) {
       const y = top + (height * (this.highest - power)) / (this.highest - this.lowest);

@@ -41,6 +41,7 @@ class Round {
     this.swapped = rows.kind === "azimuth";
     [this.range, this.azimuth] = this.swapped ? [columns, rows] : [rows, columns];
     this.radians = this.azimuth.unit.startsWith("rad") ? 1 : Math.PI / 180;
+    this.whole = Math.abs(this.azimuth.size * this.azimuth.step * this.radians) > 6.27;
     const edge = [0, this.range.size].flatMap((r) =>
       Array.from({ length: 73 }, (_, step) => this.#onGround(r, (step / 72) * this.azimuth.size)),
     );
@@ -61,22 +62,30 @@ class Round {
   }
 
   point(place) {
-    const [x, y] = this.#onGround(...this.ordered(...place));
+    const [x, y] = this.swapped ? this.#onGround(place[1], place[0]) : this.#onGround(place[0], place[1]);
     return [(x - this.left) / this.width, (y - this.top) / this.height];
   }
 
-  place([u, v]) {
-    const [x, y] = [this.left + u * this.width, this.top + v * this.height];
+  place(point) {
+    const x = this.left + point[0] * this.width;
+    const y = this.top + point[1] * this.height;
     const turn = Math.abs((2 * Math.PI) / this.radians / this.azimuth.step);
     const along = placeOf(this.azimuth, Math.atan2(x, -y) / this.radians);
-    return this.ordered(placeOf(this.range, Math.hypot(x, y)), ((along % turn) + turn) % turn);
+    return this.ordered(placeOf(this.range, Math.sqrt(x * x + y * y)), ((along % turn) + turn) % turn);
   }
 }
 
-/** `slice` is [axis, index] in a 3-D grid; without one, the first axis is collapsed. */
-export function planeOf(grid, slice) {
+/**
+ * In a 3-D grid, `slice` is [axis, index], or [axis] to look down the whole of one.
+ * With a radar's `space`, north is up and the ground keeps its shape.
+ */
+export function planeOf(grid, slice, space) {
   const axes = allAxes(grid);
-  const hidden = axes.length === 3 ? axes.splice(slice?.[0] ?? 0, 1)[0] : null;
+  const hidden = axes.length === 3 ? axes.splice(slice[0], 1)[0] : null;
+  const sliced = slice?.length === 2;
+  const onGround = space?.ground?.every((axis) => axis.index !== hidden?.index);
+  const upright = !space || space.polar ? null : onGround ? space.north : space.ground && space.depth;
+  if (upright && axes[1].index === upright.index) axes.reverse();
   let plane;
   if (axes.length === 1) {
     const age = { name: "stages ago", unit: "", origin: 0, step: 1, size: WATERFALL_STAGES };
@@ -87,24 +96,29 @@ export function planeOf(grid, slice) {
     const [rows, columns] = axes;
     const stretch = rows.unit === columns.unit ? Math.abs(columns.step / rows.step) : 1;
     const aspect = (columns.size / rows.size) * stretch;
-    plane = new Flat(rows, columns, aspect > 0.25 && aspect < 4 ? aspect : null);
+    plane = new Flat(rows, columns, onGround || (aspect > 0.25 && aspect < 4) ? aspect : null);
   }
+  plane.onGround = onGround;
   const strides = grid.shape.map((_, axis) => grid.shape.slice(axis + 1).reduce((a, b) => a * b, 1));
   const indexOn = (axis, cell) => Math.floor(cell / strides[axis.index]) % axis.size;
 
   /** The centre of a cell; null if it lies in another slice. */
   plane.centre = (cell) => {
-    if (slice && indexOn(hidden, cell) !== slice[1]) return null;
+    if (sliced && indexOn(hidden, cell) !== slice[1]) return null;
     return [(plane.waterfall ? 0 : indexOn(plane.rows, cell)) + 0.5, indexOn(plane.columns, cell) + 0.5];
   };
+
+  /** Of a position in the axes' units: its place, and whether it lies in this slice. */
+  plane.placeOf = (position) => [placeOf(plane.rows, position[plane.rows.index]), placeOf(plane.columns, position[plane.columns.index])];
+  plane.shows = (position) => !sliced || Math.floor(placeOf(hidden, position[hidden.index])) === slice[1];
 
   /** The cells under one row and column: several, if an axis is collapsed. */
   plane.cells = (row, column) => {
     const first = (plane.waterfall ? 0 : row * strides[plane.rows.index]) + column * strides[plane.columns.index];
-    const layers = !hidden ? [0] : slice ? [slice[1]] : Array.from({ length: hidden.size }, (_, i) => i);
+    const layers = !hidden ? [0] : sliced ? [slice[1]] : Array.from({ length: hidden.size }, (_, i) => i);
     return layers.map((layer) => first + layer * (hidden ? strides[hidden.index] : 0));
   };
 
-  plane.contains = ([row, column]) => row >= 0 && row < plane.rows.size && column >= 0 && column < plane.columns.size;
+  plane.contains = (place) => place[0] >= 0 && place[0] < plane.rows.size && place[1] >= 0 && place[1] < plane.columns.size;
   return plane;
 }

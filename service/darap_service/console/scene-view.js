@@ -1,58 +1,78 @@
 // The page of one scene.
 
-import { drawChart } from "./chart.js";
+import { drawChart, drawSplit } from "./chart.js";
 import { Controls } from "./controls.js";
-import { element, formatNumber, fromTemplate, setStatus, setText, showBanner } from "./dom.js";
-import { INK } from "./paint.js";
-import { Pane, effortScale } from "./pane.js";
-import { allAxes, axisTitle, planeOf } from "./plane.js";
+import { formatNumber, fromTemplate, setStatus, setText, showBanner } from "./dom.js";
+import { INK, PURPOSES } from "./paint.js";
+import { Pane, RadarPane, scaleOf } from "./pane.js";
+import { allAxes, planeOf } from "./plane.js";
 import { Scene } from "./scene.js";
+import { Space, isRadar } from "./space.js";
+import { leaderSeconds } from "./symbols.js";
+import { TrackTable } from "./track-table.js";
 import { Viewport } from "./viewport.js";
+import { showWarnings } from "./warnings.js";
 
-const MOST_ROWS = 200;
-const POLICIES = { darap: "D-ARAP", uniform: "Uniform effort", online_rollout: "Online rollout", fixed: "Fixed κ", myopic: "Myopic", search: "Search" };
+const POLICIES = {
+  darap: "D-ARAP", uniform: "Uniform effort", online_rollout: "Online rollout", fixed: "Fixed κ", myopic: "Myopic", search: "Search",
+  information: "Most information",
+};
 
 function bannerFor(scene) {
   if (scene.status === "deleted") return `There is no scene ${scene.id}. It may have been deleted.`;
   if (scene.status === "offline") return `Connection lost${scene.trouble && `: ${scene.trouble}`}. Reconnecting…`;
-  if (scene.status !== "stale" || !scene.latest) return null;
-  if (!scene.latest.stage) return "Waiting for the sensor's first frame.";
-  return `The sensor is quiet: no frame since ${new Date(scene.latest.time * 1000).toLocaleString()}.`;
+  if (!scene.latest) return null;
+  if (scene.status === "waiting") return "Waiting for the sensor's first frame.";
+  return scene.status === "stale" ? `The sensor is quiet: no frame since ${new Date(scene.latest.received * 1000).toLocaleString()}.` : null;
 }
 
-function showFigures(parts, { spec, latest }) {
+function showFigures(parts, { spec, latest }, space) {
   const { stage, missing, detection_count, kappa, budget } = latest;
-  setText(parts.about, `${spec.shape.join(" × ")} cells · ${spec.filter} filter · ${POLICIES[spec.policy.kind]}`);
+  const beams = space.beam ? ` · ${formatNumber(spec.shape.reduce((a, b) => a * b) / space.beam.size)} beams` : "";
+  setText(parts.about, `${spec.shape.join(" × ")} cells${beams} · ${spec.filter} filter · ${POLICIES[spec.policy.kind]}`);
   setText(parts.stage, `${formatNumber(stage, 15)}${spec.horizon ? ` of ${spec.horizon}` : ""}${missing ? " (missing)" : ""}`);
   setText(parts.count, String(detection_count));
+  parts.kappa.parentElement.hidden = spec.policy.kind === "information";
   setText(parts.kappa, kappa === null ? "–" : kappa.toFixed(2));
   setText(parts.budget, budget === null ? "–" : formatNumber(budget, 4));
-  parts.warning.hidden = !spec.table?.warning;
-  setText(parts.warning, spec.table?.warning ?? "");
 }
 
-function showTracks(parts, scene) {
-  const titles = ["Track", ...allAxes(scene.spec.grid).map(axisTitle), "p", "Ampl.", "State"];
-  parts.trackHead.replaceChildren(...titles.map((title) => element("th", title)));
-  const rows = scene.tracks.slice(0, MOST_ROWS).sort((a, b) => a.track - b.track).map((track) => {
-    const state = track.unseen ? "coasting" : track.confirmed ? "confirmed" : "tentative";
-    const position = track.position.map((value) => formatNumber(value, 5));
-    const cells = [String(track.track), ...position, track.probability.toFixed(2), track.amplitude.toPrecision(3), state];
-    return element("tr", ...cells.map((text) => element("td", text)));
-  });
-  parts.trackRows.replaceChildren(...rows);
+function showKeys(parts, { spec, truth, layers }, space) {
+  parts.truthKey.hidden = !truth;
+  parts.priorityKey.hidden = !spec.constraints.priority.length;
+  parts.blankKey.hidden = !spec.constraints.observable;
+  if (!isRadar(spec)) return;
+  parts.scale.hidden = !layers;
+  scaleOf(layers, spec, space)?.drawKey(parts.scale);
+  if (spec.filter !== "tracks") return;
+  const seconds = leaderSeconds(spec, space);
+  setText(parts.leader, seconds < 60 ? `${formatNumber(seconds)} s ahead` : `${seconds / 60} min ahead`);
 }
 
-function offerSlices(parts, grid, chosen) {
+function showCharts(parts, { stages, latest }, space) {
+  if (space.beam) {
+    drawSplit(parts.splitChart, stages);
+    const whole = Object.values(latest.split ?? {}).reduce((a, b) => a + b, 0);
+    for (const purpose of Object.keys(PURPOSES)) {
+      setText(parts[`${purpose}Share`], whole ? `${purpose} ${Math.round((100 * latest.split[purpose]) / whole)}%` : purpose);
+    }
+  } else {
+    drawChart(parts.kappaChart, stages, [["kappa", INK.gold, []]], 1);
+  }
+  drawChart(parts.countChart, stages, [["expected_targets", INK.text, [4, 3]], ["detection_count", INK.blue, []]], 3);
+}
+
+/** `depth` is the axis that is looked down when no slice is chosen. */
+function offerSlices(parts, grid, depth, chosen) {
   const axes = allAxes(grid);
   const options = axes.map((axis, index) => new Option(`at one ${axis.name}`, index));
-  parts.sliceAxis.append(new Option(`most along ${axes[0].name}`, ""), ...options);
+  parts.sliceAxis.append(new Option(`most along ${axes[depth].name}`, ""), ...options);
   parts.slicer.hidden = false;
   parts.sliceIndex.hidden = true;
   parts.slicer.onchange = () => {
     const axis = axes[parts.sliceAxis.value];
     parts.sliceIndex.hidden = !axis;
-    if (!axis) return chosen(null);
+    if (!axis) return chosen([depth]);
     const index = Math.min(Math.max(Math.round(parts.sliceIndex.valueAsNumber) || 0, 0), axis.size - 1);
     Object.assign(parts.sliceIndex, { max: axis.size - 1, value: index });
     chosen([axis.index, index]);
@@ -64,9 +84,19 @@ export function showScene(view, id, leaving, startAgain) {
   view.replaceChildren(content);
   setText(parts.name, id);
   let due = false;
+  let news = false;
   let generation = null;
+  let space = null;
+  let selected = null;
+  const shown = [];
 
   function changed() {
+    news = true;
+    moved();
+  }
+
+  /** The view has, which concerns the maps alone. */
+  function moved() {
     if (due) return;
     due = true;
     requestAnimationFrame(() => {
@@ -75,53 +105,86 @@ export function showScene(view, id, leaving, startAgain) {
     });
   }
 
-  const viewport = new Viewport(changed, (plane, region) => controls.drawRegion(plane, region));
-  const shown = [{ scene: new Scene(id, leaving, changed), pane: new Pane(parts.panes, viewport) }];
-  const { scene } = shown[0];
+  const select = (number) => ((selected = number), changed());
+  const scene = new Scene(id, leaving, changed);
+  const viewport = new Viewport(moved, {
+    selected: (plane, region) => controls.drawRegion(plane, region),
+    picked: (map, place) => map === shown[0].pane.map && (select(map.trackAt(place)), table.reveal(selected)),
+  });
   const controls = new Controls(parts, scene, viewport, () => shown.slice(1).map((other) => other.scene));
+  const table = new TrackTable(parts, { select, toggle: (number) => controls.toggleMark(number), changed });
+  const addPane = (its) => shown.push({ scene: its, pane: new (isRadar(scene.spec) ? RadarPane : Pane)(parts.panes, viewport) });
 
   function showStatus() {
     setStatus(parts.status, scene.status);
     view.classList.toggle("offline", ["offline", "deleted"].includes(scene.status));
     showBanner(bannerFor(scene));
+    if (scene.latest) showWarnings(parts.warning, scene.warnings.texts(scene));
+  }
+
+  /** Lay the page out for what cannot change in a scene. */
+  function begin({ spec }) {
+    generation = spec.generation;
+    space = new Space(spec);
+    const traits = { radar: isRadar(spec), beams: space.beam, moving: spec.filter === "tracks", bearings: space.azimuth };
+    for (const [trait, holds] of Object.entries(traits)) {
+      for (const node of view.querySelectorAll(`[data-${holds ? "unless" : "needs"}~="${trait}"]`)) node.remove();
+    }
+    view.classList.toggle("radar", traits.radar);
+    addPane(scene);
+    if (spec.shape.length < 3) return;
+    offerSlices(parts, spec.grid, scene.slice[0], (slice) => {
+      if (slice[0] !== scene.slice[0]) viewport.pointer = viewport.anchor = null;
+      shown.forEach((each) => ((each.scene.maps = null), each.scene.ask({ slice })));
+    });
   }
 
   function draw() {
     showStatus();
     if (!scene.spec) return;
-    if (!generation && scene.spec.shape.length === 3) {
-      offerSlices(parts, scene.spec.grid, (slice) => {
-        if ((slice?.[0] ?? 0) !== (scene.slice?.[0] ?? 0)) viewport.pointer = viewport.anchor = null;
-        shown.forEach((each) => ((each.scene.maps = null), each.scene.showSlice(slice)));
-      });
-    }
-    generation ??= scene.spec.generation;
+    if (!generation) begin(scene);
     if (generation !== scene.spec.generation) return startAgain(); // a new scene under the old id
     if (!scene.maps) return;
+    const { spec, slice, layers } = scene;
     if (scene.truth?.baseline && shown.length === 1) {
-      shown.push({ scene: new Scene(scene.truth.baseline, leaving, changed), pane: new Pane(parts.panes, viewport) });
+      addPane(new Scene(scene.truth.baseline, leaving, changed, { slice, layers }));
       view.classList.add("compared");
     }
-    const plane = planeOf(scene.spec.grid, scene.slice);
+    const radar = isRadar(spec);
+    const plane = planeOf(spec.grid, slice, radar ? space : null);
     for (const each of shown) {
-      if (!each.scene.maps || each.scene.spec.shape.join() !== scene.spec.shape.join()) continue;
+      if (!each.scene.maps || each.scene.spec.shape.join() !== spec.shape.join()) continue;
       const title = shown.length > 1 ? POLICIES[each.scene.spec.policy.kind] : null;
-      each.pane.draw(each.scene, plane, effortScale(scene.spec), title);
+      const choices = { space, beams: parts.beams.checked, selected: each.scene === scene ? selected : null };
+      each.pane.draw(each.scene, plane, { scaledAs: spec, title, ...choices });
     }
-    parts.truthKey.hidden = !scene.truth;
-    parts.priorityKey.hidden = !scene.spec.constraints.priority.length;
-    parts.blankKey.hidden = !scene.spec.constraints.observable;
-    showFigures(parts, scene);
-    showTracks(parts, scene);
+    if (!news) return;
+    news = false;
+    showCharts(parts, scene, space);
+    showKeys(parts, scene, space);
+    table.show(scene, radar ? space.columns(spec) : space.plainColumns(), selected);
+    showFigures(parts, scene, space);
     controls.show();
-    drawChart(parts.kappaChart, scene.stages, [["kappa", INK.gold, []]], 1);
-    drawChart(parts.countChart, scene.stages, [["expected_targets", INK.text, [4, 3]], ["detection_count", INK.blue, []]], 3);
   }
 
+  // On a picture, N and P step through the tracks, and M marks the chosen one.
+  parts.panes.onkeydown = ({ key, ctrlKey, metaKey, altKey }) => {
+    if (ctrlKey || metaKey || altKey || !isRadar(scene.spec)) return;
+    const numbers = scene.tracks.map(({ track }) => track).sort((a, b) => a - b);
+    const letter = key.toLowerCase();
+    if (letter === "m" && scene.spec.filter === "tracks") controls.toggleMark(selected);
+    if (letter === "n") select(numbers.find((number) => number > selected) ?? numbers[0]);
+    if (letter === "p") select(numbers.findLast((number) => number < selected) ?? numbers.at(-1));
+    if (letter === "n" || letter === "p") table.reveal(selected);
+  };
+  parts.layer.onchange = () => shown.forEach((each) => each.scene.ask({ layers: parts.layer.value }));
+  parts.beams.onchange = changed;
   parts.zoomIn.onclick = () => viewport.zoomBy(2);
   parts.zoomOut.onclick = () => viewport.zoomBy(0.5);
   parts.zoomReset.onclick = () => viewport.zoomBy(0);
-  addEventListener("resize", changed, { signal: leaving });
+  // A warning that comes or goes changes the maps' size too.
+  const sizes = new ResizeObserver(changed);
+  sizes.observe(parts.panes);
   const clock = setInterval(showStatus, 500);
-  leaving.addEventListener("abort", () => clearInterval(clock));
+  leaving.addEventListener("abort", () => (clearInterval(clock), sizes.disconnect()));
 }

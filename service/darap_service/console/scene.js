@@ -2,11 +2,25 @@
 
 import { Refusal, openSocket, request, scenePath } from "./api.js";
 import { pause } from "./dom.js";
+import { Space, isRadar } from "./space.js";
+import { Warnings } from "./warnings.js";
 
 export const STAGES_KEPT = 150;
 const TRAIL = 14;
 const MAP_SIDE = [512, 192, 192];
+const RADAR_SIDE = 256;
 const CHECK_SECONDS = 2;
+// Of the history that a page starts from.
+const MOST_PAST_TRACKS = 8000;
+// A plan skips a well-known track for a few stages on purpose. The bridges agree.
+const USUAL_UNSEEN = 4;
+
+function withStates({ detections, coasting, missing }) {
+  const stateOf = (track) => (missing || track.unseen > USUAL_UNSEEN ? "coasting" : track.confirmed ? "confirmed" : "tentative");
+  for (const track of detections) track.state = stateOf(track);
+  for (const track of coasting) track.state = "coasting";
+  return [...detections, ...coasting];
+}
 
 export class Scene {
   spec = null; // the resolved spec, with its maps
@@ -15,23 +29,22 @@ export class Scene {
   truth = null;
   stages = []; // for the charts
   waterfall = []; // a 1-D scene's recent maps, the newest first
+  tracks = [];
   trails = new Map();
+  warnings = new Warnings();
   link = "connecting"; // or "open", "offline", "gone"
   trouble = "";
-  slice = null; // [axis, index]
+  slice = null; // of three axes: [axis, index], or [axis] for its maximum
+  layers = null; // the maps to ask for
   #cursor = null;
   #socket = null;
   #heard = 0;
   #reopening = false;
 
-  constructor(id, leaving, changed) {
-    Object.assign(this, { id, leaving, changed });
+  constructor(id, leaving, changed, wishes = {}) {
+    Object.assign(this, { id, leaving, changed }, wishes);
     leaving.addEventListener("abort", () => this.#socket?.close());
     this.#run();
-  }
-
-  get tracks() {
-    return this.latest ? [...this.latest.detections, ...this.latest.coasting] : [];
   }
 
   get idle() {
@@ -42,12 +55,17 @@ export class Scene {
     if (this.link === "gone") return "deleted";
     if (this.link === "offline") return "offline";
     if (this.spec?.finished) return "finished";
-    return this.latest?.stage && this.idle < this.latest.quiet_after ? "live" : "stale";
+    const { stage, quiet_after } = this.latest ?? this.spec ?? {};
+    if (!stage) return "waiting";
+    // One frame gives no usual interval.
+    const patience = stage > 1 ? quiet_after : Math.max(quiet_after, 3 * this.spec.sensor.stage_seconds);
+    return this.idle < patience ? "live" : "stale";
   }
 
-  showSlice(slice) {
-    this.slice = slice;
-    this.#cursor = null; // a snapshot brings the new plane at once
+  /** For another `slice`, or other `layers`. */
+  ask(wishes) {
+    Object.assign(this, wishes);
+    this.#cursor = null; // a snapshot brings them at once
     this.#reopening = true;
     this.#socket?.close();
   }
@@ -55,6 +73,10 @@ export class Scene {
   async change(changes) {
     this.spec = await request(scenePath(this.id), "PATCH", changes);
     this.changed();
+  }
+
+  async mark(number, important) {
+    await request(`${scenePath(this.id)}/tracks/${number}`, "PATCH", { important });
   }
 
   async #run() {
@@ -86,8 +108,12 @@ export class Scene {
     this.spec = await request(scenePath(this.id));
     this.#heard = performance.now() - 1000 * this.spec.idle;
     this.trouble = "";
+    const radar = isRadar(this.spec);
+    this.layers ??= !radar ? "probability,effort" : this.spec.filter === "tracks" ? "unseen" : "probability";
+    if (this.spec.shape.length === 3) this.slice ??= [radar ? new Space(this.spec).depth.index : 0];
     if (this.#cursor) return;
-    const after = Math.max(this.spec.stage - STAGES_KEPT, 0);
+    const count = Math.min(STAGES_KEPT, Math.ceil(MOST_PAST_TRACKS / this.spec.detection_count));
+    const after = Math.max(this.spec.stage - count, 0);
     const past = await request(`${scenePath(this.id)}/history?after=${after}&limit=${STAGES_KEPT}`);
     this.stages = [];
     this.trails.clear();
@@ -97,7 +123,7 @@ export class Scene {
   /** Resolves once the socket has ended, to whether it had opened. */
   async #follow() {
     if (this.leaving.aborted) return false;
-    const query = { maps: MAP_SIDE[this.spec.shape.length - 1] };
+    const query = { maps: isRadar(this.spec) ? RADAR_SIDE : MAP_SIDE[this.spec.shape.length - 1], layers: this.layers };
     if (this.#cursor) query.cursor = this.#cursor;
     if (this.slice) query.slice = this.slice.join(":");
     const socket = (this.#socket = openSocket(`${scenePath(this.id)}/feed`, query));
@@ -134,7 +160,8 @@ export class Scene {
     this.#cursor = event.cursor ?? null;
     if (event.type === "deleted") this.link = "gone";
     if (event.type === "finished") this.spec.finished = true;
-    if (event.type === "changed" || event.reason === "lagged") {
+    if (event.important) for (const track of this.tracks) track.important = event.important.includes(track.track);
+    if ((event.type === "changed" && event.changed.join() !== "tracks") || event.reason === "lagged") {
       request(scenePath(this.id)).then((spec) => ((this.spec = spec), this.changed()), () => {});
     }
     if (event.type === "snapshot") {
@@ -143,18 +170,22 @@ export class Scene {
       this.#heard = performance.now() - 1000 * event.scene.idle;
     }
     if (event.type === "stage") this.#heard = performance.now();
-    if (event.type === "snapshot" || event.type === "stage") this.#record(event);
+    if (event.type !== "snapshot" && event.type !== "stage") return;
+    this.#record(event);
+    this.warnings.note(event);
   }
 
   #record(event) {
-    const { stage, missing, missing_before, kappa, detection_count, expected_targets } = event;
+    const { stage, missing, missing_before, kappa, split, detection_count, expected_targets } = event;
     this.latest = event;
-    this.stages.push({ stage, missing, missing_before, kappa, detection_count, expected_targets });
+    this.stages.push({ stage, missing, missing_before, kappa, split, detection_count, expected_targets });
     this.stages = this.stages.slice(-STAGES_KEPT);
+    this.tracks = withStates(event);
     const trails = new Map();
-    for (const { track, cell, unseen } of this.tracks) {
+    for (const { track, cell, position, unseen, velocity } of this.tracks) {
       const trail = (this.trails.get(track) ?? []).filter((point) => point.stage < stage);
-      if (!unseen) trail.push({ stage, cell });
+      // A track that has a velocity moves less than a cell in most stages.
+      if (velocity ? !unseen && cell !== trail.at(-1)?.cell : !unseen) trail.push({ stage, cell, position });
       trails.set(track, trail.slice(-TRAIL));
     }
     this.trails = trails;

@@ -9,8 +9,9 @@ export class Viewport {
   anchor = null; // where a selection began
   drawing = false;
 
-  constructor(changed, selected) {
-    Object.assign(this, { changed, selected });
+  /** `selected` gets a plane and a region of it; `picked` a map and the place of a click. */
+  constructor(changed, { selected, picked }) {
+    Object.assign(this, { changed, selected, picked });
   }
 
   zoomed = (point) => point.map((value, i) => (value - this.zoom.corner[i]) * this.zoom.factor);
@@ -34,7 +35,7 @@ export class Viewport {
       if (i === 0 && plane.waterfall && this.anchor) return [0, axis.size - 1];
       const [low, high] = [this.pointer[i], (this.anchor ?? this.pointer)[i]].sort((a, b) => a - b);
       // On a full circle a selection takes the short way, which may cross north.
-      const circle = axis === plane.azimuth && Math.abs(axis.size * axis.step * plane.radians) > 6.27;
+      const circle = axis === plane.azimuth && plane.whole;
       return circle && high - low > axis.size / 2 ? [high, low + axis.size] : [low, high];
     });
   }
@@ -56,8 +57,10 @@ export class Viewport {
     const on = (name, handler) => canvas.addEventListener(name, (event) => map.plane && handler(event), { passive: false });
     const position = (event) => [event.offsetX, event.offsetY];
     let grabbed = null;
+    let pressed = null;
     on("pointerdown", (event) => {
       canvas.setPointerCapture(event.pointerId);
+      pressed = position(event);
       this.#pointAt(map.plane, map.toPlace(position(event)), false);
       if (this.drawing) this.anchor = this.pointer;
       else grabbed = this.unzoomed(map.inBox(position(event)));
@@ -66,7 +69,11 @@ export class Viewport {
       if (grabbed) this.#pin(grabbed, map.inBox(position(event)));
       else this.#pointAt(map.plane, map.toPlace(position(event)), Boolean(this.anchor));
     });
-    on("pointerup", () => ((grabbed = null), this.#finish(map.plane)));
+    on("pointerup", (event) => {
+      if (grabbed && position(event).every((value, i) => Math.abs(value - pressed[i]) < 5)) this.picked(map, map.toPlace(pressed));
+      grabbed = null;
+      this.#finish(map.plane);
+    });
     on("pointercancel", () => (grabbed = this.anchor = null));
     on("pointerleave", (event) => {
       if (!this.anchor && event.pointerType === "mouse") this.pointer = null;
@@ -76,10 +83,11 @@ export class Viewport {
       event.preventDefault();
       this.zoomBy(event.deltaY < 0 ? 1.25 : 0.8, map.inBox(position(event)));
     });
-    on("keydown", (event) => this.#press(map.plane, event));
+    on("keydown", (event) => this.#press(map, event));
   }
 
-  #press(plane, event) {
+  #press(map, event) {
+    const { plane } = map;
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     const axes = [plane.rows, plane.columns];
     const cell = this.pointer ?? axes.map((axis, i) => (i === 0 && plane.waterfall ? 0 : axis.size >> 1));
@@ -96,6 +104,8 @@ export class Viewport {
     } else if (event.key === "Enter" && this.drawing) {
       if (this.anchor) this.#finish(plane);
       else this.anchor = this.pointer = cell;
+    } else if (event.key === "Enter") {
+      this.picked(map, cell.map((index) => index + 0.5));
     } else if (event.key === "Escape") {
       this.anchor = null;
     } else {
