@@ -10,9 +10,10 @@ import pytest
 from darap import InputError
 from darap_service.bridges.destinations import destination
 from darap_service.bridges.pictures import Pictures
-from tests.bridges.readers import assert_is_the_history, gap, read_cot, read_nmea
+from tests.bridges.readers import assert_agrees, assert_is_the_history, gap, read_cot, read_nmea
 from tests.bridges.running import Bridge, Display
-from tests.flying import TARGETS, airfield, fly
+from tests.flying import SITE, TARGETS, airfield, fly
+from tests.loops import scene
 from tests.servers import Service, darap, free_port, until
 
 IN_2018 = 1_533_121_200
@@ -148,6 +149,20 @@ def test_ages_hold_whatever_the_service_s_clock_says(service, name):
         skewed = snapshot | {"received": snapshot["received"] + lead}
         left = Pictures(snapshot["scene"], False).of(skewed).expires - time.time()
         assert left == pytest.approx(12 - snapshot["scene"]["idle"], abs=2)
+
+
+def test_a_live_sensor_s_backlog_is_old_on_arrival_and_a_recording_is_not(service, name):
+    status, now = service.client.create_scene(airfield(name)), time.time()
+    empty = {"detections": [], "coasting": [], "missing": False, "received": now}
+
+    def current(*ages, replay=False):
+        pictures = Pictures(status, replay)
+        pictures.of(empty | {"type": "snapshot", "scene": status, "time": now})
+        stages = [empty | {"type": "stage", "time": now - age} for age in ages]
+        return [pictures.of(stage).expires > time.time() for stage in stages]
+
+    assert current(1, 60, 2) == [True, False, True]
+    assert current(60, 56) == current(1, 60, replay=True) == [True, True]
 
 
 def test_a_bridge_follows_a_change_of_site_and_stops_when_there_is_none(service, name):

@@ -66,6 +66,7 @@ class Pictures:
 
     def __init__(self, status: Document, replay: bool) -> None:
         self._replay, self._clock_lead = replay, -math.inf
+        self._was_live = False
         self.follow(status)
 
     def follow(self, status: Document) -> None:
@@ -87,6 +88,11 @@ class Pictures:
         dated = not self._replay and _DATES[0] <= event["time"] < _DATES[1]
         stamp = event["time"] if dated else event["received"]
         lifetime = max(_LIFETIME_STAGES * self._seconds, _SHORTEST_LIFETIME)
+        # A live sensor's backlog is old when it arrives. A recording has never been live.
+        self._was_live |= (
+            dated and stamp != event["received"] and abs(stamp - event["received"]) < lifetime
+        )
+        measured = min(stamp, event["received"]) if self._was_live else event["received"]
         every = event["detections"] + event["coasting"]
         # A per-cell filter leaves an unseen track where it last was.
         current = every if self._predicts else [] if event["missing"] else event["detections"]
@@ -97,7 +103,7 @@ class Pictures:
         return Picture(
             time=stamp,
             lifetime=lifetime,
-            expires=event["received"] - self._clock_lead + lifetime,
+            expires=measured - self._clock_lead + lifetime,
             reports=[self._report(track, errors, stamp, n < held) for n, (track, errors) in pairs],
             alive=frozenset((self._generation, track["track"]) for track in every),
         )

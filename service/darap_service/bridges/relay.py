@@ -117,8 +117,8 @@ def follow(
                 picture = pictures.of(event)
                 if not warned and abs(picture.time - event["received"]) > picture.lifetime:
                     say(
-                        "Frames arrive with a time that is not the present, and their tracks keep "
-                        "it, so a display may ignore them. For a recording, add --replay."
+                        "Frames arrive with a time that is not the present, so their tracks may "
+                        "not show. For a recording, add --replay."
                     )
                     warned = True
                 relay.show(picture)

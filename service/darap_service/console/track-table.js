@@ -1,7 +1,10 @@
 // The table of tracks. Rows stay in place from stage to stage, so that the keyboard's focus does too.
 
 import { element, formatNumber, setText } from "./dom.js";
+import { isRadar } from "./space.js";
 
+// The strongest tracks. Only the radar picture's rows are cheap while out of view.
+const [MOST_ROWS, MOST_RADAR_ROWS] = [200, 2000];
 // Only rows this near the view are kept current, which spares the page hundreds of others.
 const NEAR_ROWS = 25;
 
@@ -49,7 +52,7 @@ export class TrackTable {
       this.#rows.clear();
     }
     const first = Math.floor((trackScroll.scrollTop / (trackScroll.scrollHeight || 1)) * this.#rows.size);
-    const tracks = scene.tracks.toSorted((a, b) => a.track - b.track);
+    const tracks = scene.tracks.slice(0, isRadar(scene.spec) ? MOST_RADAR_ROWS : MOST_ROWS).sort((a, b) => a.track - b.track);
     const current = new Set(tracks.map(({ track }) => track));
     for (const [number, row] of this.#rows) {
       if (current.has(number)) continue;
