@@ -165,7 +165,7 @@ class Darap:
         return place, np.array([each["track"] for each in found], np.int64)
 
 
-def side_by_side(runs=4, stages=70):
+def side_by_side(runs=3, stages=60):
     contest, rows, figures = Contest(SCENE, runs, stages), [], []
     for name, kind in (("Stone Soup", StoneSoup), ("darap", Darap)):
         times = []
