@@ -17,6 +17,7 @@ from darap.beliefs.cells import CellFilter
 from darap.beliefs.tracks import TrackFilter
 from darap.errors import InputError
 from darap.observation import UNSAID, Observation, Reader, Returns
+from darap.sensing.checks import scene_warnings
 from darap.sensing.coverage import Coverage
 from darap.sensing.evidence import Sensing
 from darap.sharing import side_by_side
@@ -36,10 +37,11 @@ class Planner:
     def __init__(self, scene: Scene | Mapping[str, Any], table: KappaTable | None = None) -> None:
         self.scene = scene = scene if isinstance(scene, Scene) else Scene.parse(scene)
         coverage, tracks = Coverage(scene), scene.filter == "tracks"
-        sensing = Sensing(scene, coverage)
+        self._sensing = sensing = Sensing(scene, coverage)
         self._reader, self._schedule = Reader(scene), Schedule(scene, table)
         self._evidence = sensing.as_hits if tracks else sensing.by_cell
         self._filter: Any = (TrackFilter if tracks else CellFilter)(scene, coverage)
+        self._by_cell = not tracks
         self._policy: WaterFilling | LookPolicy
         paper = scene.is_plain and scene.policy.kind != "information"
         if paper:
@@ -58,7 +60,8 @@ class Planner:
     def start(self) -> State:
         """The state before any frame: the prior, and the plan for stage 1."""
         belief, report = self._filter.start()
-        budget, noted = self.scene.stage_budget, {"missing": False}
+        budget, warnings = self.scene.stage_budget, scene_warnings(self.scene)
+        noted = {"missing": False, "arrays": {}, "warnings": warnings or ()}
         nothing = Returns(0, NOTHING, NOTHING, NOTHING, budget, None, 0.0, noted)
         return self._state(belief, nothing, report, self._allocate(belief, nothing, None))
 
@@ -85,6 +88,8 @@ class Planner:
         else:
             report = self._filter.report(belief, evidence, state)
             decision = self._allocate(belief, returns, state)
+        if self._by_cell:  # the filter `tracks` has a level for any amplitude
+            self._filter.mend(belief, evidence, state)
         return self._state(belief, returns, report, decision)
 
     def detections(self, state: State) -> list[dict[str, Any]]:
@@ -110,6 +115,7 @@ class Planner:
         state = State(**summary.summary(), arrays=arrays, render=self._filter.render)
         self._filter.check(state)
         self._policy.check(state)
+        self._sensing.check(state)
         require(state, "effort", np.float32, self.scene.looks)
         if ((state.tracks["cell"] < 0) | (state.tracks["cell"] >= self.scene.grid.cells)).any():
             raise InputError("one of its tracks is off the grid")
@@ -131,7 +137,7 @@ class Planner:
             detection_count=detection_count,
             expected_targets=expected_targets,
             budget=returns.next_budget,
-            arrays=belief.arrays() | decision[1],
+            arrays=belief.arrays() | decision[1] | returns.noted.pop("arrays"),
             render=self._filter.render,
             **decision[0],
             **returns.noted,

@@ -18,7 +18,7 @@ from darap.arrays import Arrays, Floats, Records
 from darap.errors import InputError
 from darap.kernels.layout import MEAN, PROBABILITY, VARIANCE
 from darap.kernels.tracking.records import SIGHTING
-from darap.sightings import describe_sightings
+from darap.sightings import describe_sightings, with_places
 from darap.spec import Scene
 
 PURPOSES = ("search", "confirm", "track")
@@ -208,4 +208,4 @@ def describe(scene: Scene, tracks: Records) -> list[dict[str, Any]]:
         positions = grid.in_units(tracks["position"][:, skip:]).tolist()
         for track, position in zip(described, positions, strict=True):
             track["position"] = position
-    return described
+    return with_places(scene, described)

@@ -10,10 +10,9 @@ import pytest
 from darap import InputError
 from darap_service.bridges.destinations import destination
 from darap_service.bridges.pictures import Pictures
-from tests.bridges.readers import assert_agrees, assert_is_the_history, gap, read_cot, read_nmea
+from tests.bridges.readers import assert_is_the_history, gap, read_cot, read_nmea
 from tests.bridges.running import Bridge, Display
-from tests.flying import SITE, TARGETS, airfield, fly
-from tests.loops import scene
+from tests.flying import TARGETS, airfield, fly
 from tests.servers import Service, darap, free_port, until
 
 IN_2018 = 1_533_121_200

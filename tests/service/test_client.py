@@ -81,3 +81,31 @@ def test_patience_ends():
 def test_the_public_surface_is_the_documented_one():
     names = ["Belief", "Client", "Detection", "Result", "Sensor", "ServiceError", "Unreachable"]
     assert darap_service.client.__all__ == names
+
+
+def test_a_warning_reaches_the_result_and_the_status_and_is_logged_once(service, name, caplog):
+    axes = [{"name": "azimuth", "step": 2}]
+    sensor = service.client.sensor(scene(grid={"shape": [180], "axes": axes}, id=name))
+    results = [sensor.send(np.zeros(180)) for _ in range(5)]
+    assert [w["code"] for w in results[-1].warnings] == ["no-signal"]
+    assert service.client.scene(name)["warnings"] == results[-1].warnings
+    logged = [record.args[1] for record in caplog.records if record.name == "darap.client"]
+    assert logged == ["circle-open", "no-signal"]
+
+
+def test_a_sensor_sends_masked_cells_as_not_measured(service, name):
+    sensor = service.client.sensor(scene([5], id=name))
+    assert not sensor.send(np.ma.array([0, 0, 9.0, 0, 0], mask=[0, 0, 1, 0, 0])).detections
+    assert sensor.send(np.ma.array([0, 0, 9.0, 0, 0])).detections[0].cell == 2
+
+
+def test_what_a_scene_learns_is_stored_with_it(service, name):
+    loop = Loop(service.client, scene(id=name, model={"learn": True}))
+    measure = loop.radar.measure
+    loop.radar.measure = lambda effort: 3 * measure(effort)
+    backup = loop.run(6).client.backup(name)
+    service.client.delete_scene(name)
+    service.client.restore(name, backup)
+    loop.sensor = service.client.sensor(name)
+    loop.run(4).assert_matches_twin()
+    assert loop.state.arrays["regions"][0].min() > 1

@@ -1,6 +1,6 @@
 """The belief that is kept cell by cell: its filter, its tracker, and the two as a stage uses them.
 
-Its one array, `belief`, has a row each of probability, mean and variance.
+Its array `belief` has a row each of probability, mean and variance.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ import numpy as np
 from darap.arrays import NOTHING, Arrays, Floats, Integers, Mask, Records
 from darap.beliefs.tiling import Tiling, three_axes
 from darap.errors import InputError
+from darap.kernels import brightness
 from darap.kernels import layout as at
 from darap.kernels.detections import RULES, TRACK
 from darap.kernels.filtering import filter_stage
@@ -23,11 +24,13 @@ from darap.kernels.tracks import follow_tracks
 from darap.observation import Returns
 from darap.recycling import memory_for
 from darap.sensing.coverage import Coverage
+from darap.sensing.evidence import Doubting
 from darap.sharing import share_out
 from darap.spec import Scene
 from darap.state import Report, State, require
 
 NO_TRACKS: Records = np.empty(0, TRACK)
+_NO_SUMS: Floats = np.zeros(brightness.SHAPE, np.float32)
 
 # Cells × components that take about as long as a thread takes to wake up.
 _THREAD_WORK = 30_000
@@ -165,6 +168,12 @@ class CellFilter:
         self._cells = cells = scene.grid.cells
         self._filter, self._follow = Filter(scene, threaded=True), Tracker(scene).follow
         self._rows, self._prospects = memory_for(3, cells), memory_for(2, cells)
+        load(brightness.follow_brightness)
+        model, unit = scene.model, scene.model.typical_amplitude
+        brightest = (abs(model.amplitude_mean) + 3 * model.amplitude_std) / unit
+        terms = model.measurement == "power", scene.mean_noise, unit, brightest
+        self._terms = np.array([terms], brightness.TERMS)
+        self._noise = model.noise_variance if np.ndim(model.noise_variance) else NOTHING
 
     def start(self) -> tuple[CellBelief, Report]:
         belief = self._passed(0, self._filter.prior(), NOTHING, NOTHING)
@@ -176,6 +185,17 @@ class CellFilter:
             raise InputError("belongs to a scene with another grid or filter", "state")
         for skipped in range(state.stage + 1, returns.stage):
             rows = self._passed(skipped, rows, NOTHING, NOTHING).rows
+        return self._doubted(rows, returns.doubted) if type(returns) is Doubting else rows
+
+    def _doubted(self, rows: Floats, cells: Mask) -> Floats:
+        """Noise passes for faded targets, which no look can refute. Make them whole again."""
+        model, rows = self._scene.model, rows.copy()
+        rows[at.PROBABILITY, cells] = np.minimum(rows[at.PROBABILITY, cells], 0.3)
+        faded = cells & (np.abs(rows[at.MEAN]) < abs(model.amplitude_mean))
+        rows[at.MEAN, faded], rows[at.VARIANCE, faded] = (
+            model.amplitude_mean,
+            model.amplitude_std**2,
+        )
         return rows
 
     def update(self, predicted: Floats, returns: Returns) -> CellBelief:
@@ -187,6 +207,14 @@ class CellFilter:
         report = self._follow(belief.rows, *seen, before.tracks, before.next_track, elapsed, heap)
         belief.tracks = report[0]
         return report
+
+    def mend(self, belief: CellBelief, returns: Returns, before: State) -> None:
+        """Give reported tracks that are far brighter than believed their amplitude."""
+        assert belief.tracks is not None
+        sums = returns.noted["arrays"]["brightness"] = np.empty(brightness.SHAPE, np.float32)
+        seen = returns.values, returns.effort, self._noise
+        earlier = before.arrays.get("brightness", _NO_SUMS)
+        brightness.follow_brightness(self._terms, *seen, belief.tracks, belief.rows, earlier, sums)
 
     def stakes(self, belief: CellBelief, observable: Mask | None) -> Records:
         """One for each cell that can be seen in the coming stage."""
@@ -218,6 +246,8 @@ class CellFilter:
 
     def check(self, state: State) -> None:
         require(state, "belief", np.float32, 3, self._cells)
+        if "brightness" in state.arrays:
+            require(state, "brightness", np.float32, *brightness.SHAPE)
         if state.tracks.dtype != TRACK:
             raise InputError("its tracks are another filter's")
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from darap.errors import InputError
+from darap.spec.ground import Ground
 
 if TYPE_CHECKING:
     from darap.spec.scene import Scene
@@ -42,6 +43,8 @@ def _check_sensor(scene: "Scene") -> None:
         _check_ranges(scene, out)
     if not np.any(sensor.gain):
         raise InputError("is 0 everywhere, so nothing can be seen", "sensor.gain")
+    if sensor.site is not None:
+        Ground.of(grid)  # raises if a position on this grid names no place
 
 
 def _check_ranges(scene: "Scene", out: int) -> None:
@@ -82,7 +85,7 @@ def _check_polar(scene: "Scene") -> None:
         highest = max(abs(axis.origin), abs(axis.origin + axis.step * (grid.shape[index] - 1)))
         if axis.kind == "elevation" and highest * axis.radians > np.pi / 2:
             raise InputError("an elevation lies within 90° of the horizon", field)
-        whole = axis.kind == "azimuth" and grid.turns(index) > 1 - 0.5 / grid.shape[index]
+        whole = axis.kind == "azimuth" and grid.is_circle(index)
         if grid.wrap[index] and axis.kind != "cartesian" and not whole:
             cause = f"only a whole circle of azimuth can be joined, and {axis.name} is none"
             raise InputError(cause, "grid.wrap")

@@ -119,6 +119,9 @@ class Grid(Strict):
         along = self.every_axis[axis]
         return abs(along.step) * along.radians * self.shape[axis] / (2 * math.pi)
 
+    def is_circle(self, axis: int) -> bool:
+        return self.turns(axis) > 1 - 0.5 / self.shape[axis]
+
     def cell_sizes(self) -> list[float]:
         """A cell's length along each axis; on a polar grid, at the middle range."""
         sizes = [abs(axis.step) for axis in self.every_axis]
@@ -156,8 +159,16 @@ class Grid(Strict):
         ]
 
     def in_units(self, indices: Any) -> Doubles:
-        """Positions in the axes' units, from (n, dimensions) cell indices, whole or not."""
+        """Positions in the axes' units, from (n, dimensions) cell indices, whole or not.
+
+        An azimuth is on the dial, from 0 up to a turn, unless its axis is a sector of signed ones.
+        """
         positions: Doubles = np.asarray(indices, dtype=np.float64)
         if self.axes is not None:
             positions = positions * [a.step for a in self.axes] + [a.origin for a in self.axes]
+        for n, axis in enumerate(self.axes or ()):
+            if axis.kind == "azimuth" and self.is_circle(n):
+                turn = 2 * math.pi if axis.radians == 1 else 360.0
+                # Twice, since the first rounds a hair under 0 up to a whole turn.
+                positions[..., n] = positions[..., n] % turn % turn
         return positions

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from darap.spec.fields import Chance, Number, Strict, Whole, number_or_map
+from darap.spec.fields import Chance, Flag, Number, Strict, Whole, number_or_map
 
 
 class Motion(Strict):
@@ -44,6 +44,8 @@ class Model(Strict):
     """How many cells across a target can be. Cells that near each other make one detection."""
     motion: Motion | None = None
     """With it, `filter` is `tracks` and the policy `information`, unless they say otherwise."""
+    learn: Flag = False
+    """Estimate the noise level, by region, and lasting clutter from the frames."""
 
     @property
     def typical_amplitude(self) -> float:

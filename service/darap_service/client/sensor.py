@@ -1,7 +1,9 @@
 """A front-end's side of the loop, which gets back in step by itself."""
 
+import logging
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,10 @@ from darap_service.client.transport import ServiceError, Transport
 _REMEMBERED_BYTES, _REMEMBERED_FRAMES = 2**26, 10_000
 _PLOT_BYTES = 300
 _RECOVERIES = 20
+# A warning is logged again only after it has stayed away for this many frames.
+_QUIET_FRAMES = 100
+
+log = logging.getLogger("darap.client")
 
 Frame = dict[str, Any]
 
@@ -25,6 +31,7 @@ class Sensor:
 
     It remembers its recent frames. If the store falls back to an earlier stage, after a failover
     or a power cut, it sends them again, so that the scene ends as if nothing had happened.
+    Each warning goes to the logger `darap.client` once, when it appears.
     """
 
     def __init__(self, transport: Transport, status: dict[str, Any]) -> None:
@@ -32,7 +39,9 @@ class Sensor:
         self._transport, self._path = transport, f"/v1/scenes/{self.id}"
         self._generation, self._shape = status["generation"], tuple(status["shape"])
         self._sent: deque[tuple[Frame, int]] = deque()
-        self._sent_bytes = 0
+        self._sent_bytes = self._frames = 0
+        self._last_warned: dict[str, int] = {}
+        self._log(status.get("warnings", ()))
         self.plan: Plan | None = self._fetch_plan()
         """The plan that awaits its frame; None once the scene has finished."""
 
@@ -65,7 +74,16 @@ class Sensor:
         self.plan = result.plan
         if result.applied:
             self._remember(complete, size + plan.effort.nbytes)
+        self._frames += observation.measured
+        self._log(result.warnings)
         return result
+
+    def _log(self, warnings: Sequence[dict[str, str]]) -> None:
+        for warning in warnings:
+            code = warning["code"]
+            if self._frames - self._last_warned.get(code, -math.inf) > _QUIET_FRAMES:
+                log.warning("scene %s: %s: %s", self.id, code, warning["detail"])
+            self._last_warned[code] = self._frames
 
     def _remember(self, frame: Frame, size: int) -> None:
         self._sent.append((frame, size))
