@@ -4,15 +4,20 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.common import report
 from tests.commands.test_real_data import SOLENT, SOLENT_GRID, replayed
 from tests.needs import real_data
+from tests.recordings import KINDS, replayed_in_process
 from tests.servers import Service, darap
 
 REPLAYS = [
     ("fmcw-range/frames.npy", 0.15, 0),
     ("fmcw-range/frames.npy", 1, 0),
     ("ir-drone/frames.npz", 0.05, 30),
+    ("ir-drone/frames.npz", 0.15, 0),
+    ("ir-bird/frames.npz", 0.15, 0),
 ]
 
 
@@ -32,7 +37,9 @@ def real():
                 traffic.append([label, policy, *means, s["identity_switches"], kept])
         for file, effort, first in REPLAYS:
             results = replayed(service, Path(folder), file, effort, first)
-            for policy, (near, false) in zip(("adaptive", "uniform"), results, strict=True):
+            for policy, (near, false, numbers) in zip(
+                ("adaptive", "uniform"), results, strict=True
+            ):
                 shares = [f"{share.mean():.1%}" for share in (near > 0, (near == 1) & (false == 0))]
                 replays.append(
                     [
@@ -41,6 +48,7 @@ def real():
                         policy,
                         *shares,
                         f"{false.mean():.2f}",
+                        numbers,
                     ]
                 )
     header = [
@@ -55,6 +63,14 @@ def real():
     report("Solent traffic at 5 dB", header, traffic)
     report(
         "Recordings",
-        ["file", "effort", "policy", "held", "as the one detection", "false a frame"],
+        ["file", "effort", "policy", "held", "as the one detection", "false a frame", "numbers"],
         replays,
     )
+
+
+def simulated(seeds=(21, 22, 23)):
+    rows = []
+    for kind in KINDS:
+        held, false, numbers = np.mean([replayed_in_process(kind, seed) for seed in seeds], axis=0)
+        rows.append([kind, f"{held:.1%}", f"{false:.2f}", f"{numbers:.1f}"])
+    report("Simulated recordings at 15%", ["kind", "held", "false a frame", "numbers"], rows)

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from darap.files.traffic import read_reports
 from tests.needs import real_data
@@ -37,17 +38,21 @@ def test_solent_traffic_has_at_most_half_the_wrong_cells_of_uniform_effort(servi
 
 
 def judged(tracks, labels, first=0):
-    """Per labelled frame, the detections within 2 cells of the label and those elsewhere."""
-    found, counts = defaultdict(list), []
+    """Per labelled frame, the detections within 2 cells of the label and those elsewhere.
+
+    Also the numbers that the near ones had, counted once each.
+    """
+    found, counts, numbers = defaultdict(list), [], set()
     for row in csv.DictReader(tracks.read_text().splitlines()):
         if row["track"]:
-            found[int(row["frame"])].append(
-                [float(v) for k, v in row.items() if k.startswith("axis")]
-            )
+            position = [float(v) for k, v in row.items() if k.startswith("axis")]
+            found[int(row["frame"])].append((row["track"], position))
     for frame, *place in np.loadtxt(labels, int, delimiter=",", skiprows=1):
-        near = [np.abs(np.round(position) - place).max() <= 2 for position in found[frame]]
-        counts += [(sum(near), len(near) - sum(near))] if frame >= first else []
-    return np.array(counts).T
+        near = [n for n, position in found[frame] if np.abs(np.round(position) - place).max() <= 2]
+        if frame >= first:
+            counts.append((len(near), len(found[frame]) - len(near)))
+            numbers.update(near)
+    return *np.array(counts).T, len(numbers)
 
 
 def replayed(service, folder, file, effort, first=0):
@@ -60,20 +65,31 @@ def replayed(service, folder, file, effort, first=0):
 
 
 def test_fmcw_at_15_percent_holds_the_target_ahead_of_uniform_effort(service, tmp_path):
-    (near, false), (near_uniform, _) = replayed(service, tmp_path, "fmcw-range/frames.npy", 0.15)
-    assert np.mean(near > 0) >= 0.9 > np.mean(near_uniform > 0)
-    assert false.mean() < 0.5
+    (near, false, numbers), uniform = replayed(service, tmp_path, "fmcw-range/frames.npy", 0.15)
+    assert np.mean(near > 0) >= 0.95 > np.mean(uniform[0] > 0)
+    assert false.mean() <= 0.1
+    assert numbers <= 3
 
 
 def test_fmcw_at_full_effort_has_under_one_false_detection_a_frame(service, tmp_path):
-    (near, false), _ = replayed(service, tmp_path, "fmcw-range/frames.npy", 1)
+    (near, false, _), _ = replayed(service, tmp_path, "fmcw-range/frames.npy", 1)
     assert np.mean(near > 0) >= 0.9
     assert false.mean() < 1
 
 
 def test_the_drone_is_one_detection_at_5_percent(service, tmp_path):
-    (near, false), _ = replayed(service, tmp_path, "ir-drone/frames.npz", 0.05, first=30)
+    (near, false, _), _ = replayed(service, tmp_path, "ir-drone/frames.npz", 0.05, first=30)
     assert np.mean((near == 1) & (false == 0)) >= 0.95
+    picture = imread(tmp_path / "replay.png")
+    top = (255 * picture[: len(picture) // 4, :, :3]).round()
+    assert (top == (230, 159, 0)).all(axis=2).sum() > 100, "the track is drawn on a frame"
+
+
+@pytest.mark.long
+def test_the_bird_is_held_past_swaying_branches(service, tmp_path):
+    (near, false, _), _ = replayed(service, tmp_path, "ir-bird/frames.npz", 0.15)
+    assert np.mean(near > 0) >= 0.9
+    assert false.mean() <= 1
 
 
 def test_the_swiss_file_holds_142_aircraft():

@@ -1,5 +1,6 @@
 """Draw a replay: the recording, and the belief and effort of each policy."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from darap.lab.study.plots import new_canvas
 
-_SIDE = 512
+_SIDE, _NUMBERED = 512, 20
+_TRACKS = ("#E69F00", "#56B4E9", "#009E73", "#F0E442", "#CC79A7")
 
 
 class Strip:
@@ -28,8 +30,42 @@ class Strip:
         return np.array([profiles[axis] for profiles in self._frames]).T
 
 
+@dataclass(frozen=True, eq=False)
+class Still:
+    """One frame of a 2-D recording, and the confirmed tracks to draw on it."""
+
+    frame: int
+    values: NDArray[Any]
+    paths: dict[int, list[Any]]
+    """By track: its cells in order, as (row, column)."""
+    present: set[int]
+    """The tracks of that frame."""
+
+
+def _draw_still(axes: Any, still: Still) -> None:
+    rows, columns = still.values.shape
+    square = 1 / 3 < rows / columns < 3
+    axes.imshow(still.values, cmap="gray", aspect="equal" if square else "auto")
+    longest = sorted(still.paths, key=lambda track: -len(still.paths[track]))
+    for rank, track in enumerate(longest):
+        row, column = np.transpose(still.paths[track])
+        colour = _TRACKS[rank % len(_TRACKS)]
+        axes.plot(column, row, color=colour, linewidth=1.5)
+        if track in still.present:
+            axes.plot(column[-1], row[-1], "o", color=colour, markersize=14, fillstyle="none")
+        if rank < _NUMBERED:
+            place = column[-1], row[-1]
+            axes.annotate(str(track), place, (9, 9), textcoords="offset points", color=colour)
+    title = f"frame {still.frame}, with the confirmed tracks under adaptive effort"
+    axes.set(title=title, xlabel="axis 1", ylabel="axis 0")
+
+
 def draw(
-    path: Path, shape: tuple[int, ...], strips: dict[str, Strip], detections: dict[str, Any]
+    path: Path,
+    shape: tuple[int, ...],
+    strips: dict[str, Strip],
+    detections: dict[str, Any],
+    still: Still | None = None,
 ) -> None:
     """Strips are named "recording", "conditioned", "belief, POLICY" and "effort, POLICY"."""
     styles: dict[str, tuple[str, dict[str, Any]]] = {
@@ -38,8 +74,12 @@ def draw(
         "belief": ("probability", {"cmap": "viridis", "vmin": 0, "vmax": 1}),
         "effort": ("share of full effort", {"cmap": "magma", "vmin": 0, "vmax": 1}),
     }
-    canvas = new_canvas(figsize=(13, 2.6 * 3 * len(shape)))
-    panels = canvas.subplots(3 * len(shape), 2, sharex=True)
+    heights = 6.5 if still else 0, 2.6 * 3 * len(shape)
+    below = canvas = new_canvas(figsize=(13, sum(heights)))
+    if still:
+        above, below = canvas.subfigures(2, height_ratios=heights)
+        _draw_still(above.subplots(), still)
+    panels = below.subplots(3 * len(shape), 2, sharex=True)
     for axis, size in enumerate(shape):
         for axes, (name, strip) in zip(
             panels[3 * axis : 3 * axis + 3].flat, strips.items(), strict=True
@@ -48,7 +88,7 @@ def draw(
             values = strip.along(axis)
             extent = (-0.5, values.shape[1] - 0.5, -0.5, size - 0.5)
             image = axes.imshow(values, aspect="auto", origin="lower", extent=extent, **style)
-            canvas.colorbar(image, ax=axes, label=label)
+            below.colorbar(image, ax=axes, label=label)
             axes.set(title=name, ylabel=f"axis {axis}" if len(shape) > 1 else "cell")
             if points := detections.get(name):
                 frames, positions = zip(*points, strict=True)

@@ -1,21 +1,37 @@
 """A recording as a sensor whose effort can be turned down, and a scene to suit it."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from darap.arrays import Floats
 from darap.spec import Scene
+from darap.spec.combinations import MOST_LOOKS
+
+if TYPE_CHECKING:
+    from darap.lab.survey import Survey
+
+# The filter `tracks` follows a target's brightest cell, which in a wider one leaps about.
+_WIDEST_POINT = 5
+_MOST_MOVES = 124
 
 
-def propose_scene(shape: tuple[int, ...], share: float, reach: int = 1, extent: int = 4) -> Scene:
+def propose_scene(
+    shape: tuple[int, ...],
+    share: float,
+    reach: int = 1,
+    extent: int = 4,
+    speed: float | None = None,
+) -> Scene:
     """One set of defaults for every recording, since conditioning gives them all unit noise.
 
-    Targets are few, slow against the frame rate, lasting, and 5 to 20 dB above the noise.
+    Targets are few, slow against the frame rate, lasting, and 5 to 20 dB above the noise. With
+    their top `speed`, in cells a frame, narrow ones get the filter `tracks`.
     """
     cells = int(np.prod(shape))
-    model = {
+    model: dict[str, Any] = {
         "measurement": "power",
         "prior": min(1 / cells, 0.05),
         "amplitude_mean": 4,
@@ -27,16 +43,32 @@ def propose_scene(shape: tuple[int, ...], share: float, reach: int = 1, extent: 
         "birth": 0.002,
         "extent": extent,
     }
+    if speed is not None and extent <= _WIDEST_POINT and cells <= MOST_LOOKS:
+        model["motion"] = {"speed": min(speed, max(shape))}
     return Scene.parse(
         {
-            "grid": {"shape": shape, "reach": reach, "diagonal": True},
+            "grid": {
+                "shape": shape,
+                "reach": reach,
+                "diagonal": (2 * reach + 1) ** len(shape) <= _MOST_MOVES + 1,
+            },
             "model": model,
             "budget": share * cells,
             # The shipped tables were trained without a cap on effort.
             "policy": {"kind": "fixed", "kappa": 0.1},
             "constraints": {"max_effort": 1},
+            # An echo can fade for a second or two.
+            "tracking": {"drop_after": 30, "coast": 60},
         }
     )
+
+
+def scene_for(found: "Survey", share: float, reach: int | None = None) -> Scene:
+    """The proposal for the targets that a survey found. A stated `reach` is their top speed."""
+    # The survey sees the strongest target alone, and not at its fastest.
+    speed = max(1.5 * found.speed, 0.4) if reach is None else reach or None
+    reach = min(max(math.ceil(found.speed), 1), 8) if reach is None else reach
+    return propose_scene(found.magnitudes.shape[1:], share, reach, found.extent, speed)
 
 
 def fresh_noise(random: np.random.Generator, cells: int) -> NDArray[np.complex128]:

@@ -19,26 +19,54 @@ _SLOW_RATE = 0.02
 _LARGEST_PULL = 1.0
 
 
+def linear(frames: ArrayLike, values: Values) -> NDArray[Any]:
+    """A copy in which clutter and a target add up: amplitudes, and not powers or decibels."""
+    given = np.asanyarray(frames)
+    if given.dtype.kind not in "biufc" or (given.dtype.kind == "c") != (values == "complex"):
+        raise InputError(f"holds {given.dtype}, which cannot be {values} values", "frame")
+    data: NDArray[Any] = np.ma.filled(
+        given.astype(complex if values == "complex" else float), np.nan
+    )
+    if values in ("magnitude", "power") and (data < 0).any():
+        raise InputError(f"holds negative values, which no {values} is", "frame")
+    if values == "db":
+        data = 10 ** (np.minimum(data, 1000) / 20)
+    return np.sqrt(data) if values == "power" else data
+
+
+def as_exponential(residual: NDArray[Any]) -> NDArray[Any]:
+    """The power that complex noise passes as often as real noise of variance ½ passes this."""
+    from scipy.special import erfcx  # slow to import, and the service needs none
+
+    power: NDArray[Any] = residual**2 - np.log(erfcx(np.abs(residual)))
+    return power
+
+
 class Conditioner:
     """Learns each cell's clutter and noise from the frames so far, never from the one in hand.
 
     `values` says what the frames hold. Send `power(frame)` to a scene with
-    `measurement: "power"` and `noise_variance: 1`.
+    `measurement: "power"` and `noise_variance: 1`. `extent` is a target's width in cells.
     """
 
-    def __init__(self, values: Values) -> None:
+    def __init__(self, values: Values, extent: int = 4) -> None:
         if values not in get_args(Values):
             raise InputError(f"must be one of {', '.join(get_args(Values))}", "values")
-        self._values = values
+        if not isinstance(extent, int | np.integer) or extent < 1:
+            raise InputError("must be a whole number from 1", "extent")
+        self._values, self._extent = values, extent
         self._shape: tuple[int, ...] | None = None
 
     def power(self, frame: ArrayLike) -> Floats:
         """The frame's power over the noise, in its own shape. NaN where that is not known yet."""
-        return np.asarray(np.abs(self.residual(frame)) ** 2, np.float32)
+        size = np.abs(self.residual(frame))
+        return np.asarray(
+            size**2 if self._values == "complex" else as_exponential(size), np.float32
+        )
 
     def residual(self, frame: ArrayLike) -> NDArray[Any]:
         """The frame less its clutter, scaled so that its square has unit noise's tail."""
-        level = self._linear(frame)
+        level = linear(frame, self._values)
         if self._shape is None:
             self._start(level)
         elif level.shape != self._shape:
@@ -58,25 +86,12 @@ class Conditioner:
         size = size if self._values == "complex" else size / np.sqrt(2)
         return np.where(seen, np.minimum(size, 1e6) * np.sign(chosen), np.nan)
 
-    def _linear(self, frame: ArrayLike) -> NDArray[Any]:
-        given = np.asarray(frame)
-        if given.dtype.kind not in "biufc" or (given.dtype.kind == "c") != (
-            self._values == "complex"
-        ):
-            raise InputError(f"holds {given.dtype}, which cannot be {self._values} values", "frame")
-        data: NDArray[Any] = given.astype(complex if self._values == "complex" else float)
-        if self._values in ("magnitude", "power") and (data < 0).any():
-            raise InputError(f"holds negative values, which no {self._values} is", "frame")
-        if self._values == "db":
-            data = 10 ** (np.minimum(data, 1000) / 20)
-        return np.sqrt(data) if self._values == "power" else data
-
     def _start(self, level: NDArray[Any]) -> None:
         self._shape = level.shape
         self._count = np.zeros(level.shape, np.int64)
         self._clutter = np.zeros((2, *level.shape), level.dtype)
         degrees = 2 if self._values == "complex" else 1
-        self._noise = [NoiseLevels(level.shape, degrees) for _ in self._clutter]
+        self._noise = [NoiseLevels(level.shape, degrees, self._extent) for _ in self._clutter]
         self._frozen = 0.0
 
     def _floor(self) -> Doubles:

@@ -11,23 +11,24 @@ _BLOCKS = 48
 # A target can fill a cell for most of the remembered blocks before it counts as noise.
 _QUANTILE = 0.2
 _RECENT_RATE = 0.25
-# Well over twice a large target's width, so that the median across it ignores the target.
-_REGION = 21
+_LEAST_REGION = 21
 
 
 class NoiseLevels:
     """A slow level for each cell, times a quick factor for what its surroundings share."""
 
-    def __init__(self, shape: tuple[int, ...], degrees: int) -> None:
+    def __init__(self, shape: tuple[int, ...], degrees: int, extent: int) -> None:
         """`degrees` of freedom: 2 for complex residuals, 1 for real ones."""
+        # Over four targets wide, so that the median across it ignores one.
+        self._region = max(4 * extent + 1, _LEAST_REGION)
         self._blocks = np.full((_BLOCKS, *shape), np.nan, np.float32)
         self._sum, self._count = np.zeros(shape), np.zeros(shape)
         self._frames, self._unit = 0, 0.0
         self._level = np.full(shape, np.nan)
         self._recent, self._shared = np.ones(shape), np.ones(shape)
         self._gain = 1.0
-        self._bias = _quantile_of_mean(BLOCK * degrees, _QUANTILE)
-        self._recent_bias = _quantile_of_mean((2 / _RECENT_RATE - 1) * degrees, 0.5)
+        self._bias = quantile_of_mean(BLOCK * degrees, _QUANTILE)
+        self._recent_bias = quantile_of_mean((2 / _RECENT_RATE - 1) * degrees, 0.5)
 
     def level(self, floor: Doubles) -> Doubles:
         """NaN for a cell that has not been seen through a block yet."""
@@ -51,7 +52,8 @@ class NoiseLevels:
     def _follow_shared(self, known: Mask, steady_gain: bool) -> None:
         from scipy.ndimage import median_filter  # slow to import, and the service needs none
 
-        if known.sum() >= _REGION and not steady_gain:
+        region = self._region
+        if known.sum() >= region and not steady_gain:
             change = (
                 np.clip(np.median(self._recent[known]) / self._recent_bias, 0.1, 1e3)
                 ** _RECENT_RATE
@@ -61,10 +63,10 @@ class NoiseLevels:
             self._recent /= change
         shared = self._recent
         for axis, size in enumerate(shared.shape):
-            if size >= _REGION:
-                shared = median_filter(shared, _REGION, axes=[axis])
+            if size >= region:
+                shared = median_filter(shared, region, axes=[axis])
                 # At an edge the region moves inwards; mirrored, a target there would fill it.
-                centres = np.clip(np.arange(size), _REGION // 2, size - 1 - _REGION // 2)
+                centres = np.clip(np.arange(size), region // 2, size - 1 - region // 2)
                 shared = shared.take(centres, axis)
         if shared is not self._recent:
             self._shared = np.maximum(shared / self._recent_bias, 1)
@@ -83,7 +85,7 @@ class NoiseLevels:
         self._level = chosen.astype(np.float64) * self._unit / self._bias * caution
 
 
-def _quantile_of_mean(degrees: float, quantile: float) -> float:
+def quantile_of_mean(degrees: float, quantile: float) -> float:
     """Of χ² over its degrees of freedom, by Wilson and Hilferty's approximation."""
     variance = 2 / (9 * degrees)
     return float((1 - variance + NormalDist().inv_cdf(quantile) * variance**0.5) ** 3)

@@ -1,6 +1,8 @@
 """`darap replay`: a recording in closed loop with the service."""
 
 import json
+import logging
+from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,13 +10,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import typer
 
-from darap import Conditioner, InputError, Scene
+from darap import InputError, Scene
+from darap.arrays import Floats
 from darap.files.documents import naming
 from darap.files.recordings import Recorded, Recording, read_recording
 from darap.files.spelling import Spelling
 from darap.files.times import DateOrder
 from darap.lab import picture
-from darap.lab.replaying import at_effort, fresh_noise, propose_scene
+from darap.lab.replaying import at_effort, fresh_noise, scene_for
 from darap.sensing.conditioning import Values
 from darap_service.cli.connect import Url, any_service, sensor_pair
 from darap_service.cli.output import AsJson, console, errors, print_json, print_table, progress_bar
@@ -40,8 +43,12 @@ def replay(
     ] = None,
     decimal: Annotated[Literal[".", ","] | None, typer.Option(help="A CSV's decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="Of a CSV's dates.")] = None,
-    extent: Annotated[int, typer.Option(help="How many cells across a target can be.")] = 4,
-    reach: Annotated[int, typer.Option(help="How many cells it can move in a frame.")] = 1,
+    extent: Annotated[
+        int | None, typer.Option(min=1, max=32, help="A target's width in cells; else measured.")
+    ] = None,
+    reach: Annotated[
+        int | None, typer.Option(help="How many cells it can move in a frame; else measured.")
+    ] = None,
     scene_file: Annotated[
         Path | None, typer.Option("--scene", help="Changes to the proposed scene.")
     ] = None,
@@ -50,23 +57,28 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run a .npy, .npz, .mat, HDF5 or CSV recording through the service, beside uniform effort."""
+    from darap.lab.survey import survey  # SciPy is slow to import, and the service needs none
+
     recording = read_recording(
         file, variable, values, time_axis, Spelling(decimal, None, date_order)
     )
     shape = recording.frames.shape[1:]
-    scene = propose_scene(shape, effort, reach, extent)
+    found = survey(recording.frames, recording.values, extent)
+    scene = scene_for(found, effort, reach)
     if scene_file:
         scene = with_changes(scene, scene_file)
         with naming(scene_file):
             _check_replayable(scene)
     model = scene.model
+    speed = model.motion.speed if model.motion and scene.filter == "tracks" else scene.grid.reach
     assumed = [
         *recording.assumed,
         f"{len(recording.frames)} frames of {' × '.join(map(str, shape))} cells, replayed at "
         f"{scene.stage_budget / scene.grid.cells:.3g} of their effort (--effort)",
         f"targets are up to {model.extent} cells across (--extent), move up to "
-        f"{scene.grid.reach} a frame (--reach), and stand at least {model.amplitude_floor:g} "
+        f"{speed:.2g} a frame (--reach), and stand at least {model.amplitude_floor:g} "
         "times above the noise (--scene)",
+        f"the filter is {scene.filter} (--scene)",
     ]
     errors.print("\n".join(f"Assumed: {line}." for line in assumed))
     out = out or Path(f"{file.stem}-replay")
@@ -74,8 +86,10 @@ def replay(
     (out / "scene.json").write_text(
         json.dumps(scene.as_data(), indent=2, default=np.ndarray.tolist)
     )
+    # Conditioning errs on the quiet side by design, which is nothing to warn of.
+    logging.getLogger("darap.client").setLevel(logging.ERROR)
     with any_service(url) as client:
-        names, histories, strips = _run(client, scene, recording, seed)
+        names, histories, strips = _run(client, scene, recording, found.magnitudes, seed)
 
     report: dict[str, Any] = {"frames": len(recording.frames), "assumed": assumed, "out": str(out)}
     for (policy, stages), name in zip(histories.items(), ("tracks", "tracks-uniform"), strict=True):
@@ -84,14 +98,15 @@ def replay(
         report[policy] = {"scene": names[policy], **_summary(stages)}
     points = {
         f"belief, {policy}": [
-            (stage["stage"] - 1, np.unravel_index(found["cell"], shape))
+            (stage["stage"] - 1, np.unravel_index(each["cell"], shape))
             for stage in stages
-            for found in stage["detections"]
+            for each in stage["detections"]
         ]
         for policy, stages in histories.items()
     }
+    still = _still(recording, histories["adaptive"]) if len(shape) == 2 else None
     try:
-        picture.draw(out / "replay.png", shape, strips, points)
+        picture.draw(out / "replay.png", shape, strips, points, still)
     except InputError as error:
         errors.print(f"No picture: {error}.")
     if as_json:
@@ -114,6 +129,27 @@ def _check_replayable(scene: Scene) -> None:
         )
 
 
+def _still(recording: Recording, stages: Stages) -> picture.Still:
+    """The last frame with a confirmed track, or else the last that was measured."""
+    shape, paths = recording.frames.shape[1:], defaultdict(list)
+    frame = max(
+        range(len(stages)),
+        key=lambda n: (
+            any(d["confirmed"] for d in stages[n]["detections"]),
+            not stages[n]["missing"],
+            n,
+        ),
+    )
+    for stage in stages:
+        for each in stage["detections"]:
+            if each["confirmed"]:
+                paths[each["track"]].append(np.unravel_index(each["cell"], shape))
+    present = {each["track"] for each in stages[frame]["detections"]}
+    return picture.Still(
+        frame, _as_shown(recording.frames[frame], recording.values), paths, present
+    )
+
+
 def _summary(stages: Stages) -> dict[str, Any]:
     found = [detection for stage in stages for detection in stage["detections"]]
     return {
@@ -124,7 +160,7 @@ def _summary(stages: Stages) -> dict[str, Any]:
 
 
 def _run(
-    client: Client, scene: Scene, recording: Recording, seed: int
+    client: Client, scene: Scene, recording: Recording, magnitudes: Floats, seed: int
 ) -> tuple[dict[str, str], dict[str, Stages], dict[str, picture.Strip]]:
     sensors, shape = sensor_pair(client, scene, scene.id or "replay"), scene.grid.shape
     names = [
@@ -134,10 +170,11 @@ def _run(
     ]
     strips = {name: picture.Strip() for name in names}
     histories: dict[str, Stages] = {policy: [] for policy in sensors}
-    conditioner, random = Conditioner(recording.values), np.random.default_rng(seed)
+    random = np.random.default_rng(seed)
     with progress_bar() as bar:
-        for frame in bar.track(recording.frames[: scene.horizon], description="frames"):
-            residual, noise = conditioner.residual(frame), fresh_noise(random, scene.grid.cells)
+        for n in bar.track(range(len(magnitudes[: scene.horizon])), description="frames"):
+            frame, residual = recording.frames[n], magnitudes[n]
+            noise = fresh_noise(random, scene.grid.cells)
             seen = np.isfinite(frame).any()
             strips["recording"].add(_as_shown(frame, recording.values))
             strips["conditioned"].add(_as_shown(residual, "magnitude"))
