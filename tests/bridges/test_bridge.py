@@ -10,9 +10,10 @@ import pytest
 from darap import InputError
 from darap_service.bridges.destinations import destination
 from darap_service.bridges.pictures import Pictures
-from tests.bridges.readers import assert_is_the_history, gap, read_cot, read_nmea
+from tests.bridges.readers import assert_agrees, assert_is_the_history, gap, read_cot, read_nmea
 from tests.bridges.running import Bridge, Display
-from tests.flying import TARGETS, airfield, fly
+from tests.flying import SITE, TARGETS, airfield, fly
+from tests.loops import scene
 from tests.servers import Service, darap, free_port, until
 
 IN_2018 = 1_533_121_200
@@ -162,6 +163,24 @@ def test_a_live_sensor_s_backlog_is_old_on_arrival_and_a_recording_is_not(servic
 
     assert current(1, 60, 2) == [True, False, True]
     assert current(60, 56) == current(1, 60, replay=True) == [True, True]
+
+
+def test_a_per_cell_filter_s_track_is_sent_only_when_it_is_seen(service, name):
+    axes = [{"name": "north", "unit": "km"}, {"name": "east", "unit": "km"}]
+    sensor = {"site": SITE, "stage_seconds": 60}
+    spec = scene(id=name, grid={"shape": [8, 8], "axes": axes}, sensor=sensor, horizon=5)
+    sensor = service.client.sensor(spec)
+    with Bridge(service, name, "cot") as bridge:
+        for seen in (True, True, True, False, True):
+            values = np.sqrt(sensor.plan.effort) * (np.arange(64) == 16) * 1.5
+            sensor.send(values if seen else None)
+        bridge.end()
+        back = read_cot(bridge.data)
+    stages = [stage for stage in service.client.history(name) if not stage["missing"]]
+    assert [report["ended"] for report in back] == [False] * 4 + [True]
+    for report, stage in zip(back, stages, strict=False):
+        assert_agrees("cot", report, stage["detections"][0], stage["time"])
+    assert (back[0]["latitude"], back[0]["longitude"]) == pytest.approx((46.818, 8.2), abs=1e-4)
 
 
 def test_a_bridge_follows_a_change_of_site_and_stops_when_there_is_none(service, name):

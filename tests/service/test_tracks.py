@@ -58,6 +58,14 @@ def test_tracks_come_as_geojson_on_request(service, name):
     assert (refusal.status_code, refusal.json()["field"]) == (422, "sensor.site")
 
 
+def test_a_site_on_a_grid_that_names_no_place_is_refused(service, name):
+    spec = {"id": name, "grid": {"shape": [8, 8]}}
+    refusals = [service.http.post("/v1/scenes", json=spec | {"sensor": {"site": SITE}})]
+    service.client.create_scene(spec)
+    refusals.append(service.http.patch(f"/v1/scenes/{name}", json={"sensor": {"site": SITE}}))
+    assert [(r.status_code, r.json()["field"]) for r in refusals] == [(422, "grid.axes")] * 2
+
+
 def test_a_running_feed_follows_a_change_of_site(service, replica, name):
     sensor, moved = service.client.sensor(airfield(name, None)), {"latitude": -33, "longitude": 151}
     with connect(replica.socket_url(name, "feed")) as feed:
