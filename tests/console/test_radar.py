@@ -89,6 +89,22 @@ def test_tracks_are_drawn_where_they_are_with_leaders_trails_and_a_table(page, s
         assert float(row[-3]) == pytest.approx(track["speed"], abs=0.5)
 
 
+def test_a_slice_at_one_azimuth_shows_its_track_on_an_axis_that_runs_past_north(
+    page, service, name
+):
+    spec, position, _ = variant(name, "three-axes")
+    spec["grid"]["axes"][2] = AZIMUTH | {"origin": 330}
+    fly(service.client.sensor(spec), 4, np.array([[25e3, 25e3 * 3**0.5, 0, 0]]), position)
+    show(page, service, name, 4)
+    part(page, "sliceAxis").select_option("2")
+    count = """canvas => new Uint32Array(canvas.getContext("2d")
+        .getImageData(0, 0, canvas.width, canvas.height).data.buffer).filter(p => ~p == 0).length"""
+    for index, shown in ((19, False), (20, True)):  # the target is at 30°
+        part(page, "sliceIndex").fill(str(index))
+        part(page, "sliceIndex").press("Tab")
+        until(lambda shown=shown: (part(page, "radar").evaluate(count) > 10) == shown)
+
+
 def test_tentative_confirmed_and_coasting_tracks_differ_in_shape(page, service, name):
     sensor, shapes = service.client.sensor(airfield(name)), []
     show(page, service, name, 0)

@@ -15,6 +15,14 @@ export const allAxes = (grid) => grid.shape.map((_, index) => axisOf(grid, index
 export const valueAt = (axis, place) => axis.origin + (place - 0.5) * axis.step;
 export const placeOf = (axis, value) => (value - axis.origin) / axis.step + 0.5;
 
+/** A reported azimuth may be a whole turn away from where its axis counts it. */
+function placeAlong(axis, position) {
+  const place = placeOf(axis, position[axis.index]);
+  if (axis.kind !== "azimuth") return place;
+  const turn = (axis.unit.startsWith("rad") ? 2 * Math.PI : 360) / Math.abs(axis.step);
+  return place - turn * Math.round((place - axis.size / 2) / turn);
+}
+
 class Flat {
   constructor(rows, columns, aspect) {
     Object.assign(this, { rows, columns, aspect });
@@ -109,8 +117,8 @@ export function planeOf(grid, slice, space) {
   };
 
   /** Of a position in the axes' units: its place, and whether it lies in this slice. */
-  plane.placeOf = (position) => [placeOf(plane.rows, position[plane.rows.index]), placeOf(plane.columns, position[plane.columns.index])];
-  plane.shows = (position) => !sliced || Math.floor(placeOf(hidden, position[hidden.index])) === slice[1];
+  plane.placeOf = (position) => [placeAlong(plane.rows, position), placeAlong(plane.columns, position)];
+  plane.shows = (position) => !sliced || Math.floor(placeAlong(hidden, position)) === slice[1];
 
   /** The cells under one row and column: several, if an axis is collapsed. */
   plane.cells = (row, column) => {

@@ -44,7 +44,9 @@ export function drawSymbols(context, map, scene, { space, selected }) {
     }
     if (track.velocity) {
       addEllipse(paths.ellipses, map, track, place, point);
-      polyline(track.state === "confirmed" ? paths.leaders : paths.guesses, [point, map.locate(space.ahead(track, seconds))]);
+      const ahead = space.ahead(track, seconds);
+      const end = [plane.rows, plane.columns].map(({ index, step }, i) => place[i] + (ahead[index] - track.position[index]) / step);
+      polyline(track.state === "confirmed" ? paths.leaders : paths.guesses, [point, map.toScreen(end)]);
     }
     SHAPES[track.state](paths[track.state], ...point);
     if (track.important) SHAPES.important(paths.important, ...point);
