@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from darap import Planner
 from tests.front_ends import BEAMS, FILTERS, FrontEnd, scene_for
@@ -50,6 +51,22 @@ def test_a_shore_and_rocks_give_no_lasting_tracks(kind):
         false.append(count)
     assert held > 0.85
     assert false[1] < min(1, false[0] / 5)
+
+
+@pytest.mark.parametrize("kind", ["a plane", "beams", "beam plots"])
+@pytest.mark.parametrize("fluctuates", [False, True])
+def test_islands_hardly_confirm_a_track_and_a_ship_between_them_is_held(kind, fluctuates):
+    front_end, numbers = learning(kind, [3]), set()
+    random, shape = front_end.random, front_end.scene.grid.shape
+    land = gaussian_filter(random.normal(size=shape), 2.5) > 0.1
+    land[shape[0] // 2 - 4 : shape[0] // 2 + 5] = False
+    echoes = (land * random.lognormal(4, 1, shape)).ravel()
+    for _ in range(30):
+        fading = random.exponential(size=land.size) if fluctuates else 1
+        (ship,), others = front_end.step(lambda y, _, f=fading: y + echoes * f).judged()
+        numbers |= {found["track"] for found in others if found["confirmed"]}
+    assert ship
+    assert len(numbers) < land.sum() / 20
 
 
 def test_a_cell_whose_clutter_has_gone_shows_targets_again():

@@ -76,11 +76,11 @@ class Sensing:
             values = values if hits is None else self._as_powers(hits, returns, effort, noise)
             returns = replace(returns, values=values, effort=effort)
         if learnt is not None:
-            returns = self._against(
-                returns, learnt.total / np.float64(self._noise), learnt.silenced
-            )
+            louder = learnt.total / np.float64(self._noise)
+            returns = self._against(returns, louder, learnt.silenced, learnt.barred)
         if len(returns.values) and (glare := self._glare.on_cells(returns, state)):
-            returns = self._against(returns, *glare)
+            lobes, skirts = glare
+            returns = self._against(returns, lobes, skirts, skirts)
         if learnt is not None and learnt.risen.any():
             given = {field.name: getattr(returns, field.name) for field in fields(Returns)}
             return Doubting(**given, doubted=learnt.risen)
@@ -110,8 +110,7 @@ class Sensing:
                     hits["value"] > FAINT["power"]
                 )
                 hits = hits[~usual_there]
-            # A track on land must show itself over the clutter, or it could coast there for long.
-            noise = np.where(learnt.silenced | learnt.land, learnt.noise, learnt.total)
+            noise = np.where(learnt.barred, learnt.noise, learnt.total)
         usual = hidden is None and noise is None
         view = self._coverage.usual_view if usual else self._coverage.view(hidden, noise)
         if view.maps.shape[1]:
@@ -141,12 +140,12 @@ class Sensing:
         return learnt
 
     @np.errstate(invalid="ignore")  # swapped bytes can make a signalling NaN
-    def _against(self, returns: Returns, louder: Any, silenced: Mask) -> Returns:
-        """A look in more noise is a shorter one. Silenced cells read as an empty one's mean."""
+    def _against(self, returns: Returns, louder: Any, silenced: Mask, barred: Mask) -> Returns:
+        """A look in more noise is a shorter one, unless barred. Silenced cells read as empty."""
         power = self._measurement == "power"
         values = returns.values / (louder if power else np.sqrt(louder))
         values = np.where(silenced & ~np.isnan(values), self._noise if power else 0, values)
-        effort = np.where(silenced, returns.effort, returns.effort / louder)
+        effort = np.where(barred, returns.effort, returns.effort / louder)
         values, effort = (np.clip(x, -1e38, 1e38).astype(np.float32) for x in (values, effort))
         return replace(returns, values=values, effort=effort)
 

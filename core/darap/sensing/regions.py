@@ -26,7 +26,7 @@ _KNOWN_AFTER_A_STEP, _MOST_KNOWN = 20.0, 400.0
 # Under the first lies a dead receiver or a wrong scale, which is a matter for a warning.
 _LOWEST, _HIGHEST = math.log(0.1), math.log(1e12)
 # Over this against the quiet part of the grid lies ground, whose cells differ and are learnt alone.
-_LOUDEST, _LOUD = math.log(20), math.log(8)
+_LOUDEST = math.log(20)
 
 
 class Regions:
@@ -113,19 +113,18 @@ class Regions:
 
         known = regions[KNOWN].astype(float)
         own = regions[LEVEL] + (known > 0) * 0.5 / np.sqrt(np.maximum(known, 1))
-        lent = np.where(self.covered(ground), _LOWEST, own).reshape(self.shape)
+        lent = np.where(self._covered(ground), _LOWEST, own).reshape(self.shape)
         around = maximum_filter(lent, 3, mode=self._modes, cval=_LOWEST).ravel()
         levels: Doubles = np.exp(np.maximum(own, around))[self.block]
         return levels
 
-    def covered(self, ground: Mask) -> Mask:
-        """The blocks that are over a third ground."""
+    def _covered(self, ground: Mask) -> Mask:
+        """The blocks that are over a third ground. Their level is not that of their neighbours."""
         return 3 * np.bincount(self.block[ground], minlength=len(self._sizes)) > self._sizes
 
-    def loud(self, regions: Floats) -> Mask:
-        """By block."""
-        loud: Mask = regions[LEVEL] > _quiet(regions[LEVEL]) + _LOUD
-        return loud
+    def quiet(self, regions: Floats) -> float:
+        """The level of the quiet part of the grid."""
+        return math.exp(_quiet(regions[LEVEL]))
 
 
 def _quiet(levels: Any) -> float:
