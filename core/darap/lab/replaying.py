@@ -44,7 +44,8 @@ def propose_scene(
         "extent": extent,
     }
     if speed is not None and extent <= _WIDEST_POINT and cells <= MOST_LOOKS:
-        model["motion"] = {"speed": min(speed, max(shape))}
+        # It holds a faint target for longer, and so needs to be slower to believe in a new one.
+        model |= {"motion": {"speed": min(speed, max(shape))}, "birth": 1e-4}
     return Scene.parse(
         {
             "grid": {
@@ -66,7 +67,7 @@ def propose_scene(
 def scene_for(found: "Survey", share: float, reach: int | None = None) -> Scene:
     """The proposal for the targets that a survey found. A stated `reach` is their top speed."""
     # The survey sees the strongest target alone, and not at its fastest.
-    speed = max(1.5 * found.speed, 0.4) if reach is None else reach or None
+    speed = 1.5 * found.speed + 0.5 if reach is None else reach or None
     reach = min(max(math.ceil(found.speed), 1), 8) if reach is None else reach
     return propose_scene(found.magnitudes.shape[1:], share, reach, found.extent, speed)
 
