@@ -10,7 +10,7 @@ from darap.kernels.tracking.associate import whole
 from darap.kernels.tracking.likelihood import rung
 from darap.kernels.tracking.merge import Scratch, merge, write_hypotheses
 from darap.kernels.tracking.pairs import locate, share_at
-from darap.kernels.tracking.records import CLASSES, MOST_CHANCE, Mixture, Record
+from darap.kernels.tracking.records import CLASSES, MOST_CHANCE, NONE, Mixture, Record
 from darap.kernels.tracking.unseen import give_back, write_levels
 
 # A track ends under this share of the chance at which one starts. So does one over the site, if its
@@ -126,7 +126,7 @@ def carry_on(
     """`out` is the new mixture and the unseen. Returns the count of its tracks and hypotheses."""
     old, footprints, all_parts, starts, all_pairs, hits, likelihoods, by_track, levels = weighed
     new, unseen = out
-    tracks = hypotheses = end = 0
+    tracks = hypotheses = end = NONE
     for t in range(len(old.targets)):
         first = end
         while end < len(all_pairs) and all_pairs[end].track == t:
@@ -160,7 +160,7 @@ def carry_on(
             clusters = old.targets[t].hypotheses
             _copy(rules, old, gaussians, kept / predicted, new, hypotheses)
         else:
-            count = _keep_heavy(parts, LIGHTEST_PART * chance, work.parts, 0)
+            count = _keep_heavy(parts, LIGHTEST_PART * chance, work.parts, NONE)
             for pair in pairs:
                 if pair.k > LIGHTEST_HIT * chance:
                     added = work.parts[count : count + len(gaussians)]

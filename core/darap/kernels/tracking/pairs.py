@@ -7,7 +7,7 @@ import numpy as np
 from darap.arrays import Doubles, Floats, Integers, Records
 from darap.kernels.jit import allocating, inline, loop
 from darap.kernels.tracking.gaussians import between, density
-from darap.kernels.tracking.records import FOOTPRINT, PAIR, Mixture, Record
+from darap.kernels.tracking.records import FOOTPRINT, NONE, PAIR, Mixture, Record
 from darap.kernels.tracking.space import from_grid, linearise, offset, shortest, variance_along
 from darap.kernels.tracking.spread import span
 
@@ -140,7 +140,7 @@ def find_pairs(
     _index(rules, hits, rows, margin)
     pairs, count = np.empty(0, PAIR), 8 * len(mixture.targets) + 1
     while count > len(pairs):
-        pairs, count = np.empty(count, PAIR), 0
+        pairs, count = np.empty(count, PAIR), NONE
         for t in range(len(mixture.targets)):
             _box(rules, footprints[starts[t, 1] : starts[t + 1, 1]], margin, box)
             first, count = count, _list_hits(hits, rows, box, pairs, count)

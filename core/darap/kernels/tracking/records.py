@@ -17,6 +17,8 @@ CLASSES = 4
 """Of unseen targets: the weak, the usual, the strong, and the far too bright."""
 MOST_MODES, MOST_HYPOTHESES = 3, 8
 MOST_CHANCE = 1 - 1e-6
+NONE: Any = np.int64(0)
+"""Where a count starts. Given a literal 0, Numba would compile each callee twice."""
 # Rows of the ladder: a level's power against a typical target's, its amplitude, its share of new
 # targets, and its share of each class.
 POWER, AMPLITUDE, PRIOR, CLASS = range(4)

@@ -7,7 +7,7 @@ import numpy as np
 from darap.arrays import Doubles, Integers, Records
 from darap.kernels.jit import allocating, inline, loop
 from darap.kernels.tracking.gaussians import FAR, below
-from darap.kernels.tracking.records import FOOTPRINT, PART, Mixture, Record
+from darap.kernels.tracking.records import FOOTPRINT, NONE, PART, Mixture, Record
 from darap.kernels.tracking.space import linearise, to_grid, variance_along
 
 SIGMAS, _FEWEST_SIGMAS = 3.0, 1.2
@@ -62,7 +62,7 @@ def _most_parts(rules: Record, footprint: Record, smooth: bool) -> int:
         ):
             return 0
         cells = span(rules, axis, footprint.place[axis], footprint.reach * sigma)[1]
-        rows *= cells if axis < rules.axes - 1 or not rules.beams else 1
+        rows *= max(cells, 1) if axis < rules.axes - 1 or not rules.beams else 1
         parts *= _slice_count(rules, axis, cells, smooth) + abs(rules.blind[axis])
     return parts if rows <= rules.most_rows else 0
 
@@ -140,7 +140,7 @@ def _fill(
     rules: Record, mixture: Mixture, smooth: bool, slices: Doubles, spread: tuple[Records, ...]
 ) -> None:
     footprints, parts, starts = spread
-    modes, c, count = rules.modes, 0, 0
+    modes, c, count = rules.modes, NONE, NONE
     for t in range(len(mixture.targets)):
         for _ in range(mixture.targets[t].hypotheses * modes):
             if footprints[c].sigma[0]:
