@@ -4,15 +4,19 @@ import sys
 
 from benchmarks import (
     accuracy,
+    console,
     endurance,
     file_readers,
     footprint,
+    front_ends,
     load,
+    radar_accuracy,
     radar_speed,
     readers,
     recordings,
     round_trip,
     stage,
+    stone_soup,
     training,
 )
 from benchmarks.common import missed
@@ -38,6 +42,13 @@ EVERY = SPEED | {
     "accuracy": accuracy.through_http,
     "policy": accuracy.default_against_constants,
     "real": recordings.real,
+    "radar": radar_accuracy.through_service,
+    "radar-tuning": radar_accuracy.without_tuning,
+    "stone-soup": stone_soup.side_by_side,
+    "warnings": front_ends.warnings,
+    "learning": front_ends.learning,
+    "simulated-recordings": recordings.simulated,
+    "console": console.many_tracks,
     "study": training.study,
     "soak": endurance.long_soak,
 }

@@ -62,6 +62,7 @@ class BeamTwin:
         self.rules, self.unit = track_rules(scene, coverage)[0], length_unit(scene)
         self.power, _, self.prior, *classes = amplitude_ladder(scene.model).astype(float)
         self.classes, self.modes = np.array(classes), self.rules["modes"]
+        self.near = (3, 2.66, 2.42)[self.axes - 1]
         self.length, self.beams = grid.shape[-1], scene.looks
         self.gain = coverage.gain * scene.model.typical_amplitude**2 / scene.mean_noise
         cells = np.arange(grid.cells)
@@ -345,6 +346,10 @@ class BeamTwin:
         track, mean, covariance = (np.repeat(each, modes, axis=0) for each in moments)
         return track, weight, mean, covariance
 
+    def reach(self, jacobian):
+        travel = self.scene.model.motion.speed * self.scene.sensor.stage_seconds
+        return np.maximum(self.near, travel * np.linalg.norm(jacobian, axis=2))
+
     def report(self, belief):
         """Each track's probability and place."""
         axes, tracks = self.axes, len(belief.levels)
@@ -356,8 +361,7 @@ class BeamTwin:
         sigma = np.sqrt(np.einsum("gai,gij,gaj->ga", jacobian, covariance, jacobian))
         best, order = np.zeros(tracks, int), np.argsort(belief.weight)
         best[belief.track[order]] = order
-        travel = self.scene.model.motion.speed * self.scene.sensor.stage_seconds
-        reach = np.maximum((3, 2.66, 2.42)[axes - 1], travel * np.linalg.norm(jacobian, axis=2))
+        reach = self.reach(jacobian)
         gap, reach = self.space.gaps(place[best][belief.track], place), reach[best][belief.track]
         near = belief.weight * (ndtr((reach - gap) / sigma) - ndtr((-reach - gap) / sigma)).prod(
             axis=1
@@ -369,7 +373,15 @@ class BeamTwin:
 
     def worth(self, belief, threshold, efforts):
         """By beam and effort, of a predicted belief."""
-        (place, _, sigma), (owner, weight, cell, _, _) = self.spread(belief)
+        (place, jacobian, sigma), (owner, weight, cell, _, _) = self.spread(belief)
+        first = np.unique(belief.track, return_index=True)[1]
+        gap = self.space.gaps(place[first][belief.track], place)
+        own = sigma[:, :, None] ** 2 * np.eye(self.axes)
+        exists, _, scatter = matched(belief.track, len(first), belief.weight, gap, own)
+        scatter = scatter.diagonal(0, 1, 2) * (self.near / self.reach(jacobian[first])) ** 2
+        error = 2.5 * 2 * scatter.mean(axis=1) + 6 * (1 - exists)
+        density = belief.unseen.sum(axis=1) / self.area
+        age = density / np.average(density, weights=belief.unseen.sum(axis=1))
         keys, stake = np.unique(
             belief.track[owner] * self.beams + cell // self.length, return_inverse=True
         )
@@ -390,6 +402,7 @@ class BeamTwin:
         i, n, down, right = row.astype(int), column.astype(int), row % 1, column % 1
         upper, lower = ((1 - right) * table[r, n] + right * table[r, n + 1] for r in (i, i + 1))
         scale = np.append(cells, worth.UNSEEN * self.cells) * chance * (1 - chance)
+        scale *= np.append(error[track], age).clip(0.1, 4)
         total = np.zeros((self.beams, len(efforts)))
         np.add.at(
             total,

@@ -109,6 +109,8 @@ class Sensor:
 _BEAMS = {"loop": BeamLoop, "make": beam_scene}
 _WHOLE_CELLS = _BEAMS | {"loop": partial(BeamLoop, false_alarm=None)}
 SENSORS = [
+    Sensor(partial(lasting, "strip", **_BEAMS, model={"learn": True}), 0.5),
+    Sensor(partial(lasting, [300], model={"learn": True, "measurement": "power"}), 0.5),
     Sensor(partial(lasting, "polar", **_BEAMS, sensor={"max_revisit": 9, "job_overhead": 1}), 0.5),
     Sensor(partial(lasting, "strip", **_WHOLE_CELLS), 0.5),
     Sensor(partial(lasting, "strip", **_BEAMS, filter="joint"), 0.5),

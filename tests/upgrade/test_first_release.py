@@ -68,7 +68,8 @@ def test_its_replica_refuses_a_migrated_scene_and_leaves_it_whole(release):
         Service(variables=release, redis_url=store.url) as old,
         Service(redis_url=store.url) as new,
     ):
-        old.client.sensor(spec).send([0, 5, 0])
+        old.http.post("/v1/scenes", json=spec).raise_for_status()
+        old.http.post("/v1/scenes/a/frames", json={"stage": 1, **frame}).raise_for_status()
         new.client.sensor(spec).send([0, 5, 0])
         keys = sorted(store.client.keys("darap:{*"))
         before = [store.client.dump(key) for key in keys]

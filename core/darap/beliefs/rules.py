@@ -15,9 +15,9 @@ from darap.spec.scene import usual_targets
 
 START, STANDS_OUT, SPLIT = 0.02, 3.0, 0.01
 # Without a stated acceleration: each mode's, in top speeds a step, and its share of the time.
-MODES = ((0.008, 0.8), (0.08, 0.2))
+MODES = ((0.002, 0.7), (0.03, 0.15), (0.13, 0.15))
 # The chances, for a step, that a track's mode and its amplitude are drawn anew.
-SWITCH, JUMP = 0.06, 0.01
+SWITCH, JUMP = 0.04, 0.01
 _MOST_ROWS, _MOST_ROWS_IN_A_TURN = 512, 4096
 
 

@@ -14,6 +14,7 @@ from darap.spec.scene import LAST_STAGE, usual_targets
 HEAVY_WORK = 250_000
 # What a look's plan, a cell's stake in it, a patch, a target and a plot come to in that unit.
 _LOOK_WORK, _STAKE_WORK, _PATCH_WORK, _TARGET_WORK, PLOT_WORK = 100, 50, 20, 3000, 100
+_LEARNING_WORK = 60
 _MEAN_EVENT_BYTES = 2**12
 _LOOK_BYTES, _TRACK_BYTES = 1024, 1024
 
@@ -29,6 +30,10 @@ class Demands:
             self.work += _LOOK_WORK * scene.looks
             self.state_bytes += 64 * scene.looks
             self.memory += _LOOK_BYTES * scene.looks
+        if scene.model.learn:
+            self.work += _LEARNING_WORK * self.cells
+            self.state_bytes += 18 * self.cells
+            self.memory += 200 * self.cells
         event_bytes = 1024 + record * int(4 * usual_targets(scene) + 32)
         ample = min(history, (scene.horizon or LAST_STAGE) + 16) * event_bytes
         self.history_bytes = min(ample, _MEAN_EVENT_BYTES * max(history, 1000))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Doubles, Floats, Records
-from darap.kernels.jit import WHOLE, entry, loop, reads, writes
+from darap.kernels.jit import WHOLE, entry, inline, loop, reads, writes
 from darap.kernels.lanes import total
 from darap.kernels.tracking.gaussians import between
 from darap.kernels.tracking.likelihood import rung
@@ -34,6 +34,14 @@ By the number of axes, these are half the side of a box as large as that ball.
 _WITHIN_LEVEL = 0.005
 
 
+@inline
+def near_reach(rules: Record, footprint: Record, axis: int) -> float:
+    scale = 0.0
+    for i in range(rules.axes):
+        scale += footprint.jacobian[axis, i] ** 2
+    return float(max(NEAR[rules.axes - 1], rules.speed * rules.stage_seconds * math.sqrt(scale)))
+
+
 @loop
 def _weigh_near(
     rules: Record, footprints: Records, weights: Doubles, best: int, near: Doubles
@@ -42,10 +50,7 @@ def _weigh_near(
     for c in range(len(footprints)):
         near[c] = weights[c // rules.modes, c % rules.modes]
     for axis in range(rules.axes):
-        scale = 0.0
-        for i in range(rules.axes):
-            scale += footprints[best].jacobian[axis, i] ** 2
-        reach = max(NEAR[rules.axes - 1], rules.speed * rules.stage_seconds * math.sqrt(scale))
+        reach = near_reach(rules, footprints[best], axis)
         middle = footprints[best].place[axis]
         low, high = -reach, reach
         if not rules.wrap[axis] and not -0.5 <= middle <= rules.shape[axis] - 0.5:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Doubles, Floats, Integers, Records
-from darap.kernels.jit import entry, loop, reads
+from darap.kernels.jit import entry, inline, loop, reads
 from darap.kernels.lanes import total
 from darap.kernels.stakes import CONFIRM, SEARCH, STAKE, TRACK
 from darap.kernels.tracking.likelihood import gain_at, rung
@@ -20,6 +20,7 @@ from darap.kernels.tracking.records import (
     Record,
     View,
 )
+from darap.kernels.tracking.report import NEAR, near_reach
 from darap.kernels.tracking.space import shortest
 from darap.kernels.tracking.spread import spread_out
 
@@ -27,19 +28,71 @@ from darap.kernels.tracking.spread import spread_out
 _EVEN_CELLS = 2 * math.pi * math.e
 # An important track counts this many times.
 IMPORTANCE = 8.0
+# A track's information counts for as much as the track is expected to cost: by the variance of its
+# position in cells, and by the chance that it does not exist. Without this, sharp tracks take looks
+# that only settle which of two cells they are in. Chosen on simulated traffic and on real aircraft.
+SCATTER_WORTH, DOUBT_WORTH = 2.5, 6.0
+_LEAST_WORTH, _MOST_WORTH = 0.1, 4.0
+
+
+@inline
+def _count_more(stake: Record, worth: float) -> None:
+    """For the policy `information`. D-ARAP's cost stays the paper's."""
+    worth = min(max(worth, _LEAST_WORTH), _MOST_WORTH)
+    stake.weight, stake.merit = stake.weight * worth, stake.merit / worth
+
+
+@inline
+def _expected(unseen: Floats, p: int) -> float:
+    expected = 0.0
+    for kind in range(CLASSES):
+        expected += unseen[p, kind]
+    return expected
+
+
+@loop
+def _usual_density(patches: Records, unseen: Floats) -> float:
+    """That around the average unseen target that matters."""
+    mass = density = 1e-300
+    for p in range(len(unseen)):
+        own = _expected(unseen, p) * patches[p].seen * patches[p].priority
+        mass, density = mass + own, density + own * _expected(unseen, p) / patches[p].area
+    return density / mass
+
+
+@loop
+def _error(rules: Record, mixture: Mixture, footprints: Records, gaussians: range) -> float:
+    """What a track is expected to cost: for the scatter of its position, and for its doubt."""
+    chance, scatter, first = 1e-300, 0.0, footprints[gaussians.start]
+    for c in gaussians:
+        chance += mixture.weights[c // rules.modes, c % rules.modes]
+    for axis in range(rules.axes):
+        shift = square = 0.0
+        for c in gaussians:
+            share = mixture.weights[c // rules.modes, c % rules.modes] / chance
+            gap = shortest(footprints[c].place[axis] - first.place[axis], rules.period[axis])
+            shift += share * gap
+            square += share * (gap * gap + footprints[c].sigma[axis] ** 2)
+        scatter += (square - shift * shift) * (
+            NEAR[rules.axes - 1] / near_reach(rules, first, axis)
+        ) ** 2
+    return float(SCATTER_WORTH * 2 / rules.axes * scatter + DOUBT_WORTH * (1 - chance))
 
 
 @loop
 def _of_unseen(rules: Record, view: View, unseen: Floats, stakes: Records) -> int:
-    count = 0
+    """Where they are dense they have waited long, and unless found now will wait long again.
+
+    So they count by their density. Or else the places that are dear to search would get too little.
+    """
+    count, usual = 0, _usual_density(view.patches, unseen)
     for p in range(len(unseen)):
-        patch, stake, expected = view.patches[p], stakes[count], 0.0
-        for kind in range(CLASSES):
-            expected += unseen[p, kind]
+        patch, stake, expected = view.patches[p], stakes[count], _expected(unseen, p)
         stake.look, stake.purpose, stake.track = p // rules.blocks if rules.beams else p, SEARCH, 0
         stake.chance, stake.cells = expected / patch.cells, patch.cells * patch.seen
         stake.snr, stake.weight, stake.held = patch.gain, patch.priority, 1 / patch.gain
         stake.merit = 1 / patch.gain
+        _count_more(stake, expected / patch.area / usual)
         count += patch.seen > 0
     return count
 
@@ -90,7 +143,9 @@ def _of_tracks(
         power = math.exp(total(rung(mixture.amplitudes, t) * rung(steps, 0)))
         own = parts[starts[t, 0] : starts[t + 1, 0]]
         count = _of_track(rules, view, footprints, own, power, (stakes, first, slots, moments))
+        error = _error(rules, mixture, footprints, range(starts[t, 1], starts[t + 1, 1]))
         for stake in stakes[first:count]:
+            _count_more(stake, max(error, 1.0) if target.important else error)
             stake.purpose, stake.track = TRACK if target.confirmed else CONFIRM, target.number
             stake.weight *= IMPORTANCE if target.important else 1.0
     return int(count)
