@@ -98,6 +98,11 @@ def test_a_scene_that_was_right_is_left_as_it_is(kind):
     assert np.array_equal(*plans)
 
 
+def test_a_target_that_walks_back_and_forth_is_no_clutter():
+    front_end = learning("amplitudes", [1] * 6)
+    assert not any(front_end.step().state.arrays["clutter"][0].any() for _ in range(400))
+
+
 def test_what_was_learnt_outlasts_missing_stages_and_goes_when_learning_is_turned_off():
     front_end = learning("joint").run(5, lambda y, _: 4 * y)
     state = front_end.planner.step(front_end.state, None, stage=9)

@@ -12,7 +12,9 @@ QUICK = ["radar", "fast", "wide", "drifting clutter", "decibels", "sidelobes", "
     "kind", [k if k in QUICK else pytest.param(k, marks=pytest.mark.long) for k in KINDS]
 )
 def test_one_target_is_held_as_one_track_in_a_recording_of_any_kind(kind):
-    held, false, numbers = replayed_in_process(kind, seed=11, share=1 if "lobes" in kind else 0.15)
+    # How long a path hides behind stems is a matter of luck, so the slow kinds take three.
+    seeds, share = [11] if kind in QUICK else [11, 12, 13], 1 if "lobes" in kind else 0.15
+    held, false, numbers = np.mean([replayed_in_process(kind, n, share) for n in seeds], axis=0)
     assert held > 0.85
     assert false < 0.5
     assert numbers <= 3

@@ -21,7 +21,9 @@ ROWS = 6
 NEW = 4
 # The shares of noise that pass for a raised return, and for one from land.
 _RAISED, _LAND = 0.05, 0.02
-_STEADY, _RATE = 0.7, 0.1
+# The shares of their looks in which land and a rock return.
+_STEADY, _ALWAYS = 0.7, 0.85
+_RATE = 0.1
 # Clutter's tail is longer than noise's.
 _MARGIN = 2.0
 # A plot without a power, in thresholds.
@@ -31,6 +33,8 @@ _UNSTATED = 5.0
 class Clutter:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._crowd, self._lasting = scene, Crowd(scene), _lasting(scene)
+        # A random walk comes back to its cells, so one that was empty before needs more returns.
+        self._returning = self._lasting * (1 if scene.filter == "tracks" else 1.6)
         power, extent = scene.model.measurement == "power", scene.model.extent
         self._raised, self._land = level_passed_by(np.array([_RAISED, _LAND]), power)
         # A strong target, with its spill.
@@ -60,7 +64,7 @@ class Clutter:
         # False plots come and go, so they are remembered for longer. But so does a random walk.
         memory = self._lasting * (5 if threshold and self._scene.filter == "tracks" else 2.5)
         count = np.clip(
-            count + weight * (raised - by_chance - count / memory), 0, 1.2 * self._lasting
+            count + weight * (raised - by_chance - count / memory), 0, 1.2 * self._returning
         )
         looks = np.minimum(looks + 1, min(2.5 * self._lasting, 1e4))
         share += weight * ((power > self._land * quiet) - share) / looks
@@ -77,7 +81,9 @@ class Clutter:
     def settle(self, rows: Floats, seen: Mask, stage: int) -> Mask:
         """Write each cell's age. Returns the land."""
         land = self._land_in((rows[SHARE] > _STEADY) & (rows[LOOKS] > 1), stage)
-        lasting = rows[COUNT] > np.where(rows[AGE] > 0, self._lasting / 3, self._lasting)
+        lasting = rows[COUNT] > np.where(rows[AGE] > 0, self._lasting / 3, self._returning)
+        always = (rows[LOOKS] >= self._lasting) & (rows[SHARE] > _ALWAYS)
+        lasting |= always & (rows[COUNT] > self._lasting / 2)
         rows[AGE] = (land | lasting) * np.clip(rows[AGE] + seen, 1, NEW + 1)
         return land
 
