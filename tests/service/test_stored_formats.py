@@ -13,7 +13,7 @@ from tests.loops import Loop, scene
 from tests.needs import ROOT
 from tests.servers import darap
 
-FORMAT_1 = ROOT / "tests/fixtures/format-1"
+FORMAT_1, FORMAT_2 = (ROOT / f"tests/fixtures/format-{number}" for number in (1, 2))
 
 
 def assert_holds(expected, actual):
@@ -24,18 +24,20 @@ def assert_holds(expected, actual):
     elif isinstance(expected, list):
         for pair in zip(expected, actual, strict=True):
             assert_holds(*pair)
+    elif isinstance(expected, float):  # a place on Earth is worked out anew
+        assert actual == pytest.approx(expected, rel=1e-12, abs=0)
     else:
         assert actual == expected
 
 
-def assert_opens_whole(service, name):
-    answers = json.loads((FORMAT_1 / "answers.json").read_text())
+def assert_opens_whole(service, name, folder=FORMAT_1):
+    answers = json.loads((folder / "answers.json").read_text())
     for route, expected in answers["routes"].items():
         assert_holds(expected, service.http.get(f"/v1/scenes/{name}{route}").json())
     repeated = service.http.post(f"/v1/scenes/{name}/frames", json=answers["last_frame"])
     assert_holds(answers["last_result"], repeated.json())
     assert (
-        service.client.sensor(name).send(np.zeros((4, 6))).stage
+        service.client.sensor(name).send(np.ones(answers["routes"][""]["shape"])).stage
         == answers["last_frame"]["stage"] + 1
     )
     return answers
@@ -84,6 +86,23 @@ def test_the_redis_keys_of_format_1_open_whole(service, store):
 def test_a_backup_of_format_1_opens_whole(service, name):
     service.client.restore(name, (FORMAT_1 / "backup.scene").read_bytes())
     assert_opens_whole(service, name)
+
+
+@pytest.mark.parametrize("filter_name", ["tracks", "joint"])
+def test_the_keys_and_a_backup_of_format_2_open_whole(service, store, filter_name):
+    folder, name = FORMAT_2 / filter_name, f"format-2-{filter_name}"
+    write_keys(store, folder)
+    answers = assert_opens_whole(service, name, folder)
+    assert service.http.post("/v1/scenes", json=answers["first_spec"]).status_code == 200
+    service.client.delete_scene(name)
+    service.client.restore(name, (folder / "backup.scene").read_bytes())
+    assert_opens_whole(service, name, folder)
+    service.client.delete_scene(name)
+
+
+def test_a_table_for_beams_opens_whole():
+    stored = json.loads((FORMAT_2 / "table.json").read_text())
+    assert_holds(stored, json.loads(read_table(FORMAT_2 / "table.json").as_json()))
 
 
 def test_backup_and_restore_round_trip_whole_scenes(service, replica, name, tmp_path):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from darap import Planner
+from darap import Planner, Scene
 from darap_service.client import Client
 
 SCENES = {
@@ -60,6 +60,9 @@ def drive(url, first, last):
             assert np.array_equal(client.belief(name).probability, state.probability)
             assert [event["stage"] for event in client.history(name)] == [*range(1, int(last) + 1)]
             assert len(client.tracks(name)) >= len(found)
+            status = client.scene(name)
+            resolved = Scene.parse({field: status[field] for field in Scene.model_fields})
+            assert client.create_scene(resolved)["stage"] == int(last)
 
 
 def restore(url, folder):

@@ -46,6 +46,10 @@ def resolved(scene: Scene) -> Document:
     """The spec with every derived value filled in."""
     data = scene.as_data()
     data["model"]["birth"] = scene.births
+    # So that the first release's `Scene` can still parse the spec of a scene of its own.
+    for name in ("motion", "learn"):
+        if not data["model"][name]:
+            del data["model"][name]
     data["budget"] = scene.stage_budget
     if scene.snr_db is None:
         data["snr_db"] = round(scene.snr_at(scene.stage_budget), 12)
