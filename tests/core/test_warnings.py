@@ -148,6 +148,7 @@ def test_a_circle_keeps_one_number_across_north_or_says_that_it_is_open(model):
         (lambda: circle(True, step=-2), {5: 6}, 350),
         (lambda: circle(True, origin=-180), {5: 6}, 190),
         (lambda: circle(True, unit="rad", step=np.pi / 90, origin=np.pi), {135: 6}, np.pi / 2),
+        (lambda: circle(False, origin=330, step=0.5), {100: 6}, 20),
         (lambda: circle(False, origin=-45, step=0.5), {10: 6}, -40),
     ],
 )

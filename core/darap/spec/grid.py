@@ -167,7 +167,8 @@ class Grid(Strict):
         if self.axes is not None:
             positions = positions * [a.step for a in self.axes] + [a.origin for a in self.axes]
         for n, axis in enumerate(self.axes or ()):
-            if axis.kind == "azimuth" and self.is_circle(n):
+            lowest = min(axis.origin, axis.origin + axis.step * (self.shape[n] - 1))
+            if axis.kind == "azimuth" and (lowest >= 0 or self.is_circle(n)):
                 turn = 2 * math.pi if axis.radians == 1 else 360.0
                 # Twice, since the first rounds a hair under 0 up to a whole turn.
                 positions[..., n] = positions[..., n] % turn % turn
