@@ -9,7 +9,7 @@ import msgpack
 import numpy as np
 import pytest
 
-from darap import Planner
+from darap import InputError, Planner
 from darap_service.api import schemas
 from tests.radars import beam_scene, flown
 from tests.servers import darap
@@ -139,6 +139,13 @@ def test_a_bad_frame_names_its_cause_and_changes_nothing(service, name, way):
         assert service.client.backup(name) == before
         assert send(encoded(FRAME, way))["stage"] == 2
         assert send(encoded(FRAME | {"time": 105}, way))["status"] == 409, "a rival, not a repeat"
+
+
+def test_the_client_refuses_an_effort_that_is_not_in_the_beams_shape(service, name):
+    sensor = service.client.sensor(beam_scene("dome", id=name, sensor={"beam_along": "range"}))
+    with pytest.raises(InputError, match=r"the beams have \[60, 5\]"):
+        sensor.send(plots=[], threshold=5, effort=np.ones((5, 60)))
+    assert sensor.send(plots=[], threshold=5, effort=np.ones((60, 5))).applied
 
 
 def test_plots_need_power_returns(service, name):

@@ -24,6 +24,10 @@ from darap.spec import Scene
 from darap.state import Report, State, require
 
 
+def load_kernels() -> None:
+    load(predict_tracks, update_tracks, report_tracks, stakes_of, paint_tracks)
+
+
 @dataclass(slots=True)
 class TrackBelief:
     stage: int
@@ -44,7 +48,7 @@ class TrackFilter:
     """A Poisson multi-Bernoulli filter. `docs/method.md` explains it."""
 
     def __init__(self, scene: Scene, coverage: Coverage) -> None:
-        load(predict_tracks, update_tracks, report_tracks, stakes_of, paint_tracks)
+        load_kernels()
         self._scene, self._coverage = scene, coverage
         self._rules, self._ladder = track_rules(scene, coverage), amplitude_ladder(scene.model)
         self._log_power = np.log(self._ladder[at.POWER : at.POWER + 1])

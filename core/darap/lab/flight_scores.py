@@ -8,6 +8,7 @@ import numpy as np
 from darap.arrays import Doubles, Integers
 from darap.lab.flights import Picture, Space
 from darap.lab.track_scores import gospa
+from darap.sensing.hits import period_of
 from darap.spec import Scene
 
 # Each is one sum over another.
@@ -25,6 +26,9 @@ def in_cells(scene: Scene, positions: Any) -> Doubles:
     """From positions in the axes' units."""
     origin, step = np.array([(axis.origin, axis.step) for axis in scene.grid.every_axis]).T
     places: Doubles = (np.reshape(positions, (-1, len(step))) - origin) / step
+    if (axis := scene.grid.axis_of("azimuth")) is not None:  # it comes on the dial
+        turn, middle = period_of(scene, axis), (scene.grid.shape[axis] - 1) / 2
+        places[:, axis] -= turn * np.floor((places[:, axis] - middle) / turn + 0.5)
     return places
 
 

@@ -38,6 +38,9 @@ class Sensor:
         self.id: str = status["id"]
         self._transport, self._path = transport, f"/v1/scenes/{self.id}"
         self._generation, self._shape = status["generation"], tuple(status["shape"])
+        along, axes = status["sensor"]["beam_along"], status["grid"]["axes"] or ()
+        along = [axis["name"] for axis in axes].index(along) if isinstance(along, str) else along
+        self._looks = tuple(size for axis, size in enumerate(self._shape) if axis != along) or (1,)
         self._sent: deque[tuple[Frame, int]] = deque()
         self._sent_bytes = self._frames = 0
         self._last_warned: dict[str, int] = {}
@@ -57,13 +60,13 @@ class Sensor:
         observation = Observation.of(measurements, fields)
         size = 0
         for name, value in observation.stated().items():
-            if isinstance(value, np.ndarray):
-                if name == "plots":
-                    size += _PLOT_BYTES * len(value)
-                    continue
-                if name != "effort" or len(plan.effort) == math.prod(self._shape):
-                    value = flatten(value, self._shape, PARTS[name].path)
-                setattr(observation, name, value.flatten())  # the caller may use its buffer again
+            if name == "plots":
+                size += _PLOT_BYTES * len(value)
+            elif isinstance(value, np.ndarray):
+                beams = name == "effort" and self._looks != self._shape
+                shape, what = (self._looks, "beams") if beams else (self._shape, "cells")
+                # A copy, since the caller may use its buffer again.
+                setattr(observation, name, flatten(value, shape, PARTS[name].path, what).copy())
                 size += value.nbytes
         observation.stage = observation.stage or plan.stage
         guards = {"follows": plan.stage - 1, "generation": self._generation}

@@ -32,7 +32,7 @@ class Demands:
             self.memory += _LOOK_BYTES * scene.looks
         if scene.model.learn:
             self.work += _LEARNING_WORK * self.cells
-            self.state_bytes += 18 * self.cells
+            self.state_bytes += 25 * self.cells
             self.memory += 200 * self.cells
         event_bytes = 1024 + record * int(4 * usual_targets(scene) + 32)
         ample = min(history, (scene.horizon or LAST_STAGE) + 16) * event_bytes
