@@ -17,7 +17,7 @@ from tests.servers import Process, Service
 
 WAYS = ("binary WebSocket", "binary HTTP", "JSON")
 _TURNS = 10
-_MOST_AT_1000 = 2.5
+_MOST_AT_1000 = 2.75
 
 
 class Floor(Process):

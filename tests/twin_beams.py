@@ -284,7 +284,7 @@ class BeamTwin:
         likely = np.append(owner >= 0, (k / whole[j] > 2e-3 * chance[j])[pair])
         its = belief.track[parts[0]]
         heavy = lasting[its] & likely & (parts[1] > 5e-4 * chance[its])
-        parts[1] *= (chance / np.bincount(its, parts[1] * heavy + 1e-300, tracks))[its]
+        parts[1] *= chance[its] / np.bincount(its, parts[1] * heavy + 1e-300, tracks)[its]
         kept = self.merged(belief, footprints[2], *(each[heavy] for each in parts))
 
         new = by_class / (1 + claims)[:, None]

@@ -208,4 +208,4 @@ def describe(scene: Scene, tracks: Records) -> list[dict[str, Any]]:
         positions = grid.in_units(tracks["position"][:, skip:]).tolist()
         for track, position in zip(described, positions, strict=True):
             track["position"] = position
-    return with_places(scene, described)
+    return with_places(scene, described) if scene.sensor.site else described

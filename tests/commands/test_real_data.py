@@ -12,6 +12,7 @@ from darap.files.traffic import read_reports
 from tests.needs import real_data
 from tests.servers import darap
 
+pytestmark = pytest.mark.long
 SOLENT = "solent-ais/SolentAIS_20160112_130211.csv"
 SOLENT_GRID = [
     "--centre",

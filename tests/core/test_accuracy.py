@@ -103,6 +103,7 @@ ENDLESS = {
 
 
 @pytest.mark.parametrize("snr_db", ENDLESS)
+@pytest.mark.long
 def test_the_endless_reference_differs_by_no_more_than_a_sample_of_60_runs_can(bench, snr_db):
     """A few faded and lost targets carry much of the error, so so small a sample strays far."""
     spec = scene(grid=RING, snr_db=snr_db)

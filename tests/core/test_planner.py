@@ -65,6 +65,7 @@ def test_any_scene_stays_sound_from_minus_20_to_60_db(spec, model):
         (10, {"measurement": "power"}),
     ],
 )
+@pytest.mark.long
 def test_ten_thousand_stages_stay_sound(name, snr_db, model):
     spec, smallest = scene([64], filter=name, snr_db=snr_db, model=model), 1.0
     for state, _, _ in states(spec, 10_000, outages=Outages(600, 30)):

@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from websockets.sync.client import connect
 
 from darap_service.client import Client
-from tests.console.test_console import QUIET
+from tests.console.pages import QUIET
 from tests.deploy.programs import nginx
 from tests.loops import Loop, events, scene
 from tests.needs import program

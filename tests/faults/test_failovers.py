@@ -21,11 +21,13 @@ def addresses(*ports):
 
 
 @pytest.fixture(scope="module")
-def behind_one_address(store):
+def behind_one_address():
     with (
-        relay(store.port) as proxy,
+        Redis() as first,
+        relay(first.port) as proxy,
         Service(redis_url=f"redis://{addresses(proxy.port)}", redis_timeout=1) as service,
     ):
+        first.kill()  # or a connection to it would take a test's scene
         yield proxy, service
 
 

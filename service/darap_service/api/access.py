@@ -201,7 +201,8 @@ class Guard:
                 raise
             await problem_response(_as_problem(error, scope))(scope, receive, send)
         finally:
-            self._service.body_room.give_back(scope["darap.room"])
+            if scope["darap.room"]:
+                self._service.body_room.give_back(scope["darap.room"])
 
     def _route(self, scope: Scope) -> str:
         """The path below the root path, whether or not a proxy has stripped that."""

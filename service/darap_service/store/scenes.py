@@ -18,7 +18,9 @@ from darap_service.store.connection import Commands, Connection, Hung
 # Redis serves other scenes between chunks, so a large scene stalls them for one chunk at most.
 _CHUNK_BYTES = 2**18
 # A state up to this size is written too quickly for that to matter, and quicker in one chunk.
-_MOST_IN_ONE_CHUNK = 2**20
+_MOST_IN_ONE_CHUNK = 2**20 + 2**16
+# Arrays under this size are joined, since a command for each would cost more than the copy.
+_SMALL_ARRAY = 2**15
 _COMMANDS_AT_ONCE, _ENTRIES_AT_ONCE = 4, 50
 # Lua copies and hashes its arguments, with the server standing still.
 _MOST_THROUGH_LUA = 2**17
@@ -59,7 +61,10 @@ def _key(name: str, part: str) -> str:
 
 def _chunks(arrays: Sequence[memoryview], total: int) -> list[memoryview]:
     size = _CHUNK_BYTES if total > _MOST_IN_ONE_CHUNK else total
-    return [data[start : start + size] for data in arrays for start in range(0, len(data), size)]
+    joined: list[memoryview] = []
+    for small, run in itertools.groupby(arrays, lambda data: len(data) < _SMALL_ARRAY):
+        joined += [memoryview(b"".join(run))] if small else run
+    return [data[start : start + size] for data in joined for start in range(0, len(data), size)]
 
 
 def _next_few(start: int) -> range:
