@@ -63,7 +63,8 @@ def _chunks(arrays: Sequence[memoryview], total: int) -> list[memoryview]:
     size = _CHUNK_BYTES if total > _MOST_IN_ONE_CHUNK else total
     joined: list[memoryview] = []
     for small, run in itertools.groupby(arrays, lambda data: len(data) < _SMALL_ARRAY):
-        joined += [memoryview(b"".join(run))] if small else run
+        parts = list(run)
+        joined += [memoryview(b"".join(parts))] if small else parts
     return [data[start : start + size] for data in joined for start in range(0, len(data), size)]
 
 
