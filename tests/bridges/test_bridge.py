@@ -16,6 +16,7 @@ from tests.flying import SITE, TARGETS, airfield, fly
 from tests.loops import scene
 from tests.servers import Service, darap, free_port, until
 
+pytestmark = pytest.mark.long
 IN_2018 = 1_533_121_200
 
 
@@ -73,7 +74,6 @@ def test_stale_times_follow_the_stage_and_uids_outlast_a_bridge(service, name):
     )
 
 
-@pytest.mark.long
 def test_old_positions_are_never_sent_and_a_silence_ends_the_tracks(service, name):
     spec = airfield(name)
     spec["sensor"]["stage_seconds"] = 1
@@ -98,7 +98,6 @@ def test_old_positions_are_never_sent_and_a_silence_ends_the_tracks(service, nam
     assert gap(back[-1]["time"], time.time(), 86_400) < 100, "seconds from 0 are no date"
 
 
-@pytest.mark.long
 def test_a_bridge_outlasts_the_service_and_the_display_and_tells_of_what_ended_meanwhile(name):
     port, spec = free_port(), airfield(name)
     spec["sensor"]["stage_seconds"] = 60

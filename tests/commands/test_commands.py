@@ -65,6 +65,7 @@ def test_bounds_reports_the_paper_s_scene_or_one_s_own(scene_file):
     assert "no births or deaths" in darap("bounds", scene_file).stdout
 
 
+@pytest.mark.long
 def test_a_table_is_trained_shown_pushed_listed_and_used(service, scene_file, tmp_path, name):
     file = tmp_path / f"{name}.kappa.json"
     trained = darap(
@@ -134,6 +135,7 @@ def test_export_writes_csv_and_json_lines_and_text_stays_text(service, name, tmp
     )
 
 
+@pytest.mark.long
 def test_replay_starts_a_service_if_there_is_none(tmp_path):
     np.save(tmp_path / "run.npy", FRAMES[:30])
     assert "Assumed: the values are complex" in darap("replay", "run.npy", cwd=tmp_path).stderr

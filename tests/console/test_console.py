@@ -162,6 +162,7 @@ def test_a_simulator_s_scene_is_shown_beside_its_baseline(page, service, name):
     expect(page.get_by_role("alert")).to_contain_text("deleted")
 
 
+@pytest.mark.long
 def test_the_page_signs_in_shows_a_quiet_sensor_and_comes_back_after_a_restart(page, name):
     secret = "0123456789+/abcdef="
     with Service(tokens=f"admin:{secret}") as service, Client(service.url, secret) as client:

@@ -13,6 +13,7 @@ from tests.needs import ROOT
 from tests.servers import Redis, Service, darap
 from tests.service.test_stored_formats import FORMAT_1, assert_opens_whole, write_keys
 
+pytestmark = pytest.mark.long
 MANUAL = (ROOT / "docs/production.md").read_text()
 DOCUMENTED = re.search(r"ACL SETUSER darap ([^`]+)", MANUAL)[1].split()
 COMMANDS = [rule[1:] for rule in DOCUMENTED if rule.startswith("+")]
@@ -86,7 +87,6 @@ def test_a_denied_command_leaves_no_half_of_a_commit(rig, name, command, cells):
     loop.run(2).assert_matches_twin()
 
 
-@pytest.mark.long
 def test_the_documented_user_serves_a_cluster_while_a_slot_moves(name):
     more = re.search(r"`(\+cluster[^`]+)` in a cluster", MANUAL)[1].split()
     with cluster(primaries=2) as (nodes, url):

@@ -16,6 +16,8 @@ from tests.faults.proxy import relay
 from tests.loops import Loop, events, scene
 from tests.servers import Service, darap, is_running, until
 
+pytestmark = pytest.mark.long
+
 
 def stages_of(client, name):
     return [event["stage"] for event in client.history(name)]

@@ -4,10 +4,14 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 
+import pytest
+
 from darap.lab.radar import Outages
 from tests.faults.cluster import QUICK_SYNC, Sentinel, SlotMove, ask, cluster
 from tests.loops import Loop, scene
 from tests.servers import Redis, Service, until
+
+pytestmark = pytest.mark.long
 
 
 def watch_to_the_end(client, name):

@@ -64,6 +64,7 @@ def test_a_running_store_brings_each_write_to_the_disk_unasked(tmp_path, monkeyp
             until(lambda log=log: durable.get(log.st_ino) == log.st_size > 0, 10)
 
 
+@pytest.mark.long
 def test_a_long_log_is_shortened_at_a_clean_stop_and_loses_nothing(name):
     with Service() as service:
 

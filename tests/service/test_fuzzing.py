@@ -18,6 +18,7 @@ from tests.radars import beam_scene
 from tests.servers import Service, environment
 from tests.service.test_frames import WAYS, sender
 
+pytestmark = pytest.mark.long
 NUMBERS = st.sampled_from(
     [0, 1, -1, 0.5, 1e-45, 5e-324, 1e30, 3.4e38, -3.4e38, 1e308, 2**63, float("nan")]
 )
