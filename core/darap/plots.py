@@ -1,6 +1,7 @@
 """Plots: the returns that passed a sensor's own threshold, as they arrive and as records."""
 
 from itertools import repeat
+from operator import countOf
 from typing import Any
 
 import numpy as np
@@ -37,20 +38,27 @@ def too_many(most: int) -> InputError:
 
 
 def read_plots(value: Any, path: str) -> Records:
-    if not isinstance(value, list | tuple) or set(map(type, value)) - {dict}:
-        raise InputError("must be a list of objects, each with a cell or a position", path)
-    if len(value) > MOST_PLOTS:
+    if isinstance(value, list | tuple) and len(value) > MOST_PLOTS:
         raise too_many(MOST_PLOTS)
-    names = set().union(*value)
-    for name in names - _FIELDS.keys():
-        index = next(index for index, plot in enumerate(value) if name in plot)
-        raise InputError("unknown field", f"{path}.{index}.{str(name)[:64]}")
-    plots = np.full(8 * len(value), np.nan).view(PLOT)
+    names = _names(value, path)
+    plots = np.empty(len(value), PLOT)
+    plots.view(np.float64).fill(np.nan)
     for name in sorted(names):
         column, field = list(map(dict.get, value, repeat(name))), f"{path}.{{}}.{name}"
         plots[name] = _vectors(column, field) if PLOT[name].shape else _numbers(column, field)
     _check(plots, names, path)
     return plots
+
+
+def _names(value: Any, path: str) -> set[str]:
+    """The fields that any plot has."""
+    if not isinstance(value, list | tuple) or countOf(map(type, value), dict) < len(value):
+        raise InputError("must be a list of objects, each with a cell or a position", path)
+    names: set[str] = set().union(*value)
+    for name in names - _FIELDS.keys():
+        index = next(index for index, plot in enumerate(value) if name in plot)
+        raise InputError("unknown field", f"{path}.{index}.{str(name)[:64]}")
+    return names
 
 
 def _numbers(column: list[Any], field: str, each: int = 1) -> Doubles:
@@ -61,7 +69,7 @@ def _numbers(column: list[Any], field: str, each: int = 1) -> Doubles:
             index = next(index for index, item in enumerate(column) if type(item) is kind)
             raise InputError("is not a number", field.format(index // each))
     try:
-        numbers = np.array(column, np.float64)
+        numbers = np.fromiter(column, np.float64, len(column))
     except OverflowError:
         numbers = np.array([item and min(abs(item), 1e300) for item in column], np.float64)
     usable = np.abs(numbers) <= FLOAT32_MAX

@@ -23,6 +23,7 @@ class Limits:
         self._usual[:URGENCY, ~coverage.visible] = 0
         check_bounds(scene, self._usual)
         self._most = float(self._usual[MOST].max())
+        self._usual_budget = scene.stage_budget
         budget, job = scene.stage_budget, self.overhead + self.quantum
         if job > budget * (1 + SLACK) or self.overhead >= budget:
             raise InputError("leaves nothing of a whole stage's budget", "sensor.job_overhead")
@@ -47,6 +48,8 @@ class Limits:
     def bounds(self, budget: float, observable: Mask | None, waited: Records | None) -> Floats:
         """For one stage. `waited` counts each look's stages in the dark."""
         bounds = self._usual
+        if observable is None and waited is None and budget == self._usual_budget:
+            return bounds
         if observable is not None:
             bounds = bounds.copy()
             bounds[

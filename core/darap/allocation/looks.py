@@ -3,6 +3,7 @@
 A look is whatever takes an effort of its own: a beam, or else a cell.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +19,7 @@ from darap.kernels.jit import load
 from darap.kernels.looks.choice import TERMS, choose_efforts
 from darap.kernels.looks.jobs import JOB, list_jobs
 from darap.kernels.looks.water import as_single_cells
-from darap.kernels.looks.worth import RUNGS, UNSEEN, add_worth
+from darap.kernels.looks.worth import RUNG, RUNGS, UNSEEN, add_worth
 from darap.observation import Returns
 from darap.sensing.coverage import Coverage
 from darap.sensing.hits import FAINT
@@ -92,8 +93,9 @@ class LookPolicy:
         lowest, worth = highest / 2 ** ((RUNGS - 1) / 2), np.zeros((self._looks, RUNGS), np.float32)
         add_worth(table, stakes, lowest, UNSEEN, worth)
         shortest = SHORTEST * min(budget / self._looks, 1 / self._usual_snr)
+        first = min(max(math.ceil(math.log(shortest / lowest) / RUNG - 1e-9), 0), RUNGS - 1)
         turn = stage * GOLDEN % 1
-        terms = np.array([(budget, limits.overhead, limits.quantum, lowest, turn, shortest)], TERMS)
+        terms = np.array([(budget, limits.overhead, limits.quantum, lowest, turn, first)], TERMS)
         choose_efforts(worth, bounds, terms, effort)
         return limits.settle(effort, bounds, budget, stage)
 

@@ -152,6 +152,9 @@ clip = _operation("clip", _same, lambda b, x, lo, hi: _smaller(b, _larger(b, x, 
 where = _operation("where", _same, lambda b, flags, x, y: b.select(flags, x, y), 3)
 sqrt = _operation("sqrt", _same, lambda b, x: _call(b, f"llvm.sqrt.v{WIDTH}f32", x.type, x), 1)
 total = _operation("total", lambda vector: vector.element, _total, 1)
+first_lane = _operation(
+    "first_lane", lambda vector: vector.element, lambda b, x: b.extract_element(x, _WORD(0)), 1
+)
 widen = _operation(
     "widen", lambda _: _DOUBLES, lambda b, x: b.fpext(x, ir.VectorType(ir.DoubleType(), WIDTH)), 1
 )

@@ -20,6 +20,7 @@ _BAR, _LOWER_BAR, _STAGES = 20.0, 1.0, 20
 # More than these are a flood, not a few strong targets.
 _MOST_PEAKS, _MOST_TRACKS = 1024, 32
 _PEAK, _LOBES = range(2)
+_NO_PEAKS: Integers = np.empty(0, np.int64)
 _NEVER: Integers = np.full(2, -_STAGES, np.int64)
 
 
@@ -31,7 +32,7 @@ class Glare:
         model, self._coverage = scene.model, coverage
         self._power, self._radius = model.measurement == "power", model.extent // 2
         self._brightest = (abs(model.amplitude_mean) + 2 * model.amplitude_std) ** 2
-        self._typical, self._noise = model.typical_amplitude**2, model.noise_variance
+        self._typical, self._noise = np.float64(model.typical_amplitude**2), model.noise_variance
         mapped = np.ndim(self._noise)
         self._map: Floats = self._noise if mapped else NOTHING
         self._level: float = 1.0 if mapped else self._noise
@@ -47,7 +48,9 @@ class Glare:
 
     def _peaks(self, levels: Any, snr: Any, bar: float, returns: Returns) -> Integers:
         """Their places among these levels, the brightest target first."""
-        found = np.flatnonzero((levels > LEAST_PEAK + bar * snr) & (snr > 0))
+        found = ((levels > LEAST_PEAK + bar * snr) & (snr > 0)).nonzero()[0]
+        if not len(found):
+            return found
         if (levels[found] > LEAST_PEAK + _BAR * snr[found]).any():
             _note(returns, _PEAK)
         return found[np.argsort(snr[found] / levels[found], kind="stable")[:_MOST_PEAKS]]
@@ -73,15 +76,16 @@ class Glare:
         """Without those that a peak explains, and with `clutter` for those that it may."""
         bar, levels = self._bar(returns, state), hits["value"]
         levels = levels if self._power else levels**2
-        if bar == _BAR and not (levels > LEAST_PEAK).any():
+        bright, peaks = (levels > LEAST_PEAK).nonzero()[0], _NO_PEAKS
+        if len(bright):
+            cell = hits["cell"][bright]
+            snr = self._gain(cell, view, returns) * self._brightest
+            peaks = cell[self._peaks(np.minimum(levels[bright], 1e30), snr, bar, returns)]
+        if not len(peaks) and not _had_lobes(returns):
             return hits
-        cell, coverage, levels = hits["cell"], self._coverage, np.fmin(np.nan_to_num(levels), 1e30)
-        row, along = np.divmod(cell, coverage.length)
-        gain = returns.effort[row if coverage.beams else cell] / np.float64(self._typical)
-        gain *= view.row_gain[row] * view.along["gain"][along]
-        gain *= view.maps[GAIN, cell] if view.maps.shape[1] else 1
+        cell, levels = hits["cell"], np.fmin(np.nan_to_num(levels), 1e30)
         kept, feared = np.ones(len(hits), bool), np.zeros(len(hits))
-        if len(peaks := cell[self._peaks(levels, gain * self._brightest, bar, returns)]):
+        if len(peaks):
             # Large blocks of zeros cost nothing until they are touched.
             dense = np.zeros(self._shape.prod(), np.float32)
             dense[cell] = levels
@@ -89,12 +93,20 @@ class Glare:
             kept, feared = ~skirts[cell] & (levels > lobes[cell]), lobes[cell].astype(float)
             if np.minimum(levels[~kept], LEAST_PEAK).sum() > 1.5 * LEAST_PEAK:
                 _note(returns, _LOBES)
-        if returns.stage <= returns.noted["arrays"].get("glare", _NEVER)[_LOBES] + _STAGES:
+        if _had_lobes(returns):
+            gain = self._gain(cell, view, returns)
             feared += gain * self._worst_lobes(cell, levels / np.maximum(gain, 1e-30), state)
         raised, half = 1 + np.minimum(feared, levels), 1 if self._power else 0.5
         evidence = np.minimum(half * levels, MOST_EVIDENCE) - half * levels / raised
         hits["clutter"] *= np.where(feared > 0, np.maximum(np.exp(evidence) / raised**half, 1), 1)
         return hits[kept]
+
+    def _gain(self, cell: Integers, view: View, returns: Returns) -> Doubles:
+        """The SNR that the amplitude 1 had in these cells."""
+        row, along = np.divmod(cell, self._coverage.length)
+        gain: Doubles = returns.effort[row if self._coverage.beams else cell] / self._typical
+        gain *= view.row_gain[row] * view.along["gain"][along]
+        return gain * view.maps[GAIN, cell] if view.maps.shape[1] else gain
 
     def _worst_lobes(self, cell: Integers, powers: Doubles, state: State) -> Doubles:
         """An unweighted aperture's, for bright tracks whose own peak this frame did not show.
@@ -115,6 +127,10 @@ class Glare:
     def check(self, state: State) -> None:
         if "glare" in state.arrays:
             require(state, "glare", np.int64, 2)
+
+
+def _had_lobes(returns: Returns) -> bool:
+    return bool(returns.stage <= returns.noted["arrays"].get("glare", _NEVER)[_LOBES] + _STAGES)
 
 
 def _note(returns: Returns, what: int) -> None:

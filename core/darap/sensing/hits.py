@@ -125,10 +125,12 @@ class Hits:
 
         if len(cell) > most(cells):
             return np.ones(self._scene.looks, bool)
-        if coverage.beams and len(cell) > most(coverage.length):
+        allowed = int(most(coverage.length))
+        # The cells are in order, so too many in one beam would lie within its length.
+        if coverage.beams and np.count_nonzero(cell[allowed:] - cell[:-allowed] < coverage.length):
             counts = np.bincount(cell // coverage.length, minlength=self._scene.looks)
-            if counts.max() > most(coverage.length):
-                return counts > most(coverage.length)
+            if counts.max() > allowed:
+                return counts > allowed
         return None
 
     def peaks(self, hits: Records, strong: float) -> Records:

@@ -16,8 +16,10 @@ from darap.kernels.looks.worth import RUNG, RUNGS
 
 STEP = np.dtype([("slope", "f8"), ("cost", "f8"), ("effort", "f4"), ("look", "i4")], align=True)
 TERMS = np.dtype(
-    [(name, "f8") for name in ("budget", "overhead", "quantum", "lowest", "turn", "shortest")]
+    [(name, "f8") for name in ("budget", "overhead", "quantum", "lowest", "turn")]
+    + [("first_rung", "i8")]
 )
+_RUNG_EFFORTS = np.exp(RUNG * np.arange(RUNGS))
 # Looks that are worth the same to within this share take turns.
 _TIE = 1e-4
 
@@ -32,27 +34,30 @@ def _worth_at(worth: Floats, lowest: float, effort: float) -> float:
 
 @loop
 def _hull(worth: Floats, least: float, most: float, terms: Any, steps: Records, first: int) -> int:
-    """Append one look's steps beyond its least effort. Returns the new count."""
-    count, rung_effort, effort = first, terms.lowest / math.sqrt(2), least
-    cost = least + terms.overhead * (least > 0)
-    value = _worth_at(worth, terms.lowest, least)
-    for rung in range(RUNGS):
-        rung_effort *= math.sqrt(2)
-        if rung_effort < terms.shortest and rung < RUNGS - 1:
-            continue
-        allowed = rung_effort
-        if terms.quantum:
-            allowed = max(math.floor(allowed / terms.quantum), 1) * terms.quantum
+    """Append one look's steps beyond its least effort. Returns the new count.
+
+    A step's `slope` is still its whole gain.
+    """
+    lowest, overhead, quantum = terms.lowest, terms.overhead, terms.quantum
+    count, effort, cost = first, least, least + overhead * (least > 0)
+    value = _worth_at(worth, lowest, least)
+    for rung in range(terms.first_rung, RUNGS):
+        allowed = rung_effort = lowest * _RUNG_EFFORTS[rung]
+        if quantum:
+            allowed = max(math.floor(allowed / quantum), 1) * quantum
         allowed = min(allowed, most)
         if allowed <= effort:
             continue
-        its = worth[rung] if allowed == rung_effort else _worth_at(worth, terms.lowest, allowed)
-        gain, dearer = max(its - value, 1e-7 * value + 1e-35), allowed + terms.overhead - cost
-        effort, cost, value = allowed, allowed + terms.overhead, its
-        while count > first and gain >= steps[count - 1].slope * dearer:
-            count -= 1
-            gain, dearer = gain + steps[count].slope * steps[count].cost, dearer + steps[count].cost
-        steps[count].slope, steps[count].cost, steps[count].effort = gain / dearer, dearer, effort
+        its = worth[rung] if allowed == rung_effort else _worth_at(worth, lowest, allowed)
+        gain, dearer = max(its - value, 1e-7 * value + 1e-35), allowed + overhead - cost
+        effort, cost, value = allowed, allowed + overhead, its
+        while count > first:
+            last = steps[np.uint64(count - 1)]
+            if gain * last.cost < last.slope * dearer:
+                break
+            count, gain, dearer = count - 1, gain + last.slope, dearer + last.cost
+        step = steps[np.uint64(count)]
+        step.slope, step.cost, step.effort = gain, dearer, effort
         count += 1
     return count
 
@@ -68,13 +73,13 @@ def _buy(steps: Records, spare: float, overhead: float, effort: Floats) -> None:
         for step in steps[:count]:
             steeper += step.cost * (step.slope > price)
         paid, kept = steeper <= spare, 0
-        for i in range(count):
-            step = steps[i]
+        steps[count // 2] = steps[count - 1]
+        for step in steps[: count - 1]:
             if paid and step.slope > price:
                 effort[step.look] = max(effort[step.look], step.effort)
-            elif i != count // 2 and (paid or step.slope > price):
-                steps[kept] = step
-                kept += 1
+            doubtful = (step.slope > price) != paid
+            steps[kept] = step
+            kept += doubtful
         count = kept
         if paid:
             spare -= steeper + its_cost
@@ -95,15 +100,16 @@ def _list_steps(
         effort[look], spare = least, spare - least - terms.overhead * (least > 0)
         most = min(bounds[MOST, look], terms.budget - terms.overhead)
         count = _hull(worth[look], least, most, terms, steps, first)
+        luck = terms.turn - look / looks
+        luck = 1 + _TIE * (luck + (luck < 0))
         for step in steps[first:count]:
-            step.look = look
-            step.slope *= 1 + _TIE * ((terms.turn - look / looks) % 1)
+            step.look, step.slope = look, luck * step.slope / step.cost
     return count, spare
 
 
 @entry(reads(dimensions=2), reads(dimensions=2), reads(TERMS), writes(), allocates=True)
 def choose_efforts(worth: Floats, bounds: Floats, terms: Records, effort: Floats) -> None:
     """Within the budget, though it may fall short of it by part of a dwell."""
-    steps = np.empty(len(effort) * RUNGS, STEP)
+    steps = np.empty(len(effort) * (RUNGS - terms[0].first_rung), STEP)
     count, spare = _list_steps(worth, bounds, terms[0], steps, effort)
     _buy(steps[:count], max(spare, 0.0), terms[0].overhead, effort)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from darap.arrays import Floats, Integers, Records
-from darap.kernels.jit import REAL, entry, loop, reads
-from darap.kernels.lanes import put
+from darap.kernels.jit import REAL, entry, inline, reads
+from darap.kernels.lanes import first_lane
 from darap.kernels.looks.worth import curve
-from darap.kernels.stakes import STAKE
+from darap.kernels.stakes import CONFIRM, SEARCH, STAKE, TRACK
 
 # Stored as it is: a change here is a change of the stored format.
 JOB = np.dtype(
@@ -22,7 +22,7 @@ JOB = np.dtype(
 _SERVED = 0.05
 
 
-@loop
+@inline
 def _serves(stake: Any, effort: Floats) -> bool:
     return bool(stake.track and effort[stake.look] > 0 and stake.chance * stake.cells >= _SERVED)
 
@@ -33,12 +33,14 @@ def list_jobs(
 ) -> tuple[Records, Integers]:
     """The jobs in order of beam, at `pace` seconds for each unit of effort; and their tracks."""
     worth, places = np.zeros((len(effort), 3)), np.zeros(len(effort) + 1, np.int64)
-    first = np.empty(1, np.float32)
-    for i in range(len(stakes)):
-        look = stakes[i].look
-        if effort[look] > 0:
-            put(first, 0, 1, curve(table, stakes[i], effort[look], unseen))
-            worth[look, stakes[i].purpose] += first[0]
+    for searching in (False, True):  # a look that holds no track needs no weighing
+        for i in range(len(stakes)):
+            look = stakes[i].look
+            if (stakes[i].purpose == SEARCH) != searching or not effort[look] > 0:
+                continue
+            if not searching or worth[look, CONFIRM] or worth[look, TRACK]:
+                its = first_lane(curve(table, stakes[i], effort[look], unseen))
+                worth[look, stakes[i].purpose] += its
             places[look + 1] += _serves(stakes[i], effort)
     jobs, count, start = np.empty(len(effort), JOB), 0, 0.0
     for look in range(len(effort)):

@@ -9,8 +9,9 @@ import math
 from typing import Any
 
 from darap.arrays import Floats, Records
+from darap.kernels.curves import rough_log
 from darap.kernels.jit import REAL, entry, inline, reads, writes
-from darap.kernels.lanes import WIDTH, Lanes, get, put
+from darap.kernels.lanes import WIDTH, Lanes, get, put, spread
 from darap.kernels.stakes import SEARCH, STAKE
 
 Record = Any
@@ -26,8 +27,8 @@ UNSEEN = 3.0
 def curve(table: Floats, stake: Record, effort: float, unseen: float) -> Lanes:
     """A stake's worth at this effort, and at each rung above it."""
     chance = min(max(stake.chance, 1e-20), 0.999)
-    row = (math.log(chance / (1 - chance)) - LEAST_LOG_ODDS) / LOG_ODDS_STEP
-    column = (math.log(stake.snr * effort + 1e-30) - LEAST_LOG_SNR) / RUNG
+    row = (rough_log(chance / (1 - chance)) - LEAST_LOG_ODDS) * (1 / LOG_ODDS_STEP)
+    column = (rough_log(stake.snr * effort + 1e-30) - LEAST_LOG_SNR) * (1 / RUNG)
     row, column = min(max(row, 0.0), ROWS - 1.001), min(max(column, 0.0), COLUMNS - RUNGS - 1.001)
     at, down, right = int(row) * COLUMNS + int(column), row - int(row), column - int(column)
     upper = (1 - right) * get(table, at, RUNGS) + right * get(table, at + 1, RUNGS)
@@ -41,6 +42,10 @@ def curve(table: Floats, stake: Record, effort: float, unseen: float) -> Lanes:
 @entry(reads(dimensions=2), reads(STAKE), REAL, REAL, writes(dimensions=2))
 def add_worth(table: Floats, stakes: Records, lowest: float, unseen: float, worth: Floats) -> None:
     """By look and rung, from the effort `lowest` up."""
-    for stake in stakes:
-        at = stake.look * RUNGS
-        put(worth, at, RUNGS, get(worth, at, RUNGS) + curve(table, stake, lowest, unseen))
+    sums = spread(0)
+    for i in range(len(stakes)):
+        sums += curve(table, stakes[i], lowest, unseen)
+        if i + 1 == len(stakes) or stakes[i + 1].look != stakes[i].look:
+            at = stakes[i].look * RUNGS
+            put(worth, at, RUNGS, get(worth, at, RUNGS) + sums)
+            sums = spread(0)

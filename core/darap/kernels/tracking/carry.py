@@ -7,9 +7,10 @@ from darap.arrays import Doubles, Floats, Integers, Records
 from darap.kernels.jit import inline, loop
 from darap.kernels.lanes import Lanes, total
 from darap.kernels.tracking.associate import whole
+from darap.kernels.tracking.gaussians import fetch, keep, weight_of
 from darap.kernels.tracking.likelihood import rung
 from darap.kernels.tracking.merge import Scratch, merge, write_hypotheses
-from darap.kernels.tracking.pairs import locate, share_at
+from darap.kernels.tracking.pairs import in_gate, locate, share_at
 from darap.kernels.tracking.records import CLASSES, MOST_CHANCE, NONE, Mixture, Record
 from darap.kernels.tracking.unseen import give_back, write_levels
 
@@ -33,25 +34,25 @@ class Weighed(NamedTuple):
     hits: Records
     likelihoods: Floats
     by_track: Doubles
+    on_grid: Doubles
     levels: Floats
 
 
 @loop
 def _add_hit_parts(
-    rules: Record, old: Mixture, gaussians: range, pair: Record, hit: Record, work: Any
+    rules: Record, weighed: Weighed, gaussians: range, pair: Record, work: Any
 ) -> None:
     """Share out a pair's k among its track's Gaussians."""
-    parts, spot = work
+    (parts, spot), old, hit = work, weighed.old, weighed.hits[pair.hit]
     locate(rules, hit, spot)
     whole_share = 0.0
     for c in gaussians:
         part = parts[c - gaussians.start]
-        share = share_at(rules, hit, spot, old.means[c], old.covariances[c])
-        part.component, part.hit, part.cell = c, pair.hit, hit.cell
-        part.weight = old.weights[c // rules.modes, c % rules.modes] * share
+        part.component, part.hit, part.weight = c, pair.hit, 0.0
+        if in_gate(rules, weighed.footprints[c], hit):
+            share = share_at(rules, hit, spot, old.means[c], old.covariances[c])
+            part.weight = weight_of(old, c) * share
         whole_share += part.weight
-        for axis in range(rules.axes):
-            part.place[axis] = hit.place[axis]
     for i in range(len(gaussians)):
         parts[i].weight *= pair.k / whole_share
 
@@ -59,9 +60,8 @@ def _add_hit_parts(
 @inline
 def _keep_heavy(parts: Records, least: float, kept: Records, count: int) -> int:
     for i in range(len(parts)):
-        if parts[i].weight > least:
-            kept[count] = parts[i]
-            count += 1
+        kept[count] = parts[i]
+        count += parts[i].weight > least
     return count
 
 
@@ -73,7 +73,7 @@ def _peak(rules: Record, old: Mixture, footprints: Records, gaussians: range) ->
         cells = 1.0
         for axis in range(rules.axes):
             cells *= 1 + 2 * math.pi * footprints[c].sigma[axis] ** 2
-        peak += old.weights[c // rules.modes, c % rules.modes] / math.sqrt(cells)
+        peak += weight_of(old, c) / math.sqrt(cells)
     return peak
 
 
@@ -106,17 +106,11 @@ def _dissolve(
 
 
 @inline
-def _copy(
-    rules: Record, old: Mixture, gaussians: range, scale: float, new: Mixture, h: int
-) -> None:
-    modes, size = rules.modes, 2 * rules.axes
+def _copy(old: Mixture, gaussians: range, scale: float, new: Mixture, g: int, own: Record) -> None:
     for c in gaussians:
-        g = h * modes + c - gaussians.start
-        new.weights[g // modes, g % modes] = old.weights[c // modes, c % modes] * scale
-        for i in range(size):
-            new.means[g, i] = old.means[c, i]
-            for j in range(size):
-                new.covariances[g, i, j] = old.covariances[c, i, j]
+        new.weights.flat[g + c - gaussians.start] = weight_of(old, c) * scale
+        fetch(old.means.shape[1], old, c, own)
+        keep(old.means.shape[1], own, new, g + c - gaussians.start)
 
 
 @loop
@@ -124,7 +118,8 @@ def carry_on(
     rules: Record, ladder: Floats, along: Records, weighed: Weighed, work: Scratch, out: Any
 ) -> tuple[int, int]:
     """`out` is the new mixture and the unseen. Returns the count of its tracks and hypotheses."""
-    old, footprints, all_parts, starts, all_pairs, hits, likelihoods, by_track, levels = weighed
+    old, footprints, all_parts, starts, all_pairs, hits, likelihoods = weighed[:7]
+    by_track, on_grid, levels = weighed[7:]
     new, unseen = out
     tracks = hypotheses = end = NONE
     for t in range(len(old.targets)):
@@ -133,12 +128,11 @@ def carry_on(
             end += 1
         parts, pairs = all_parts[starts[t, 0] : starts[t + 1, 0]], all_pairs[first:end]
         gaussians, per_whole = range(starts[t, 1], starts[t + 1, 1]), 1 / whole(by_track, t)
-        predicted = on_grid = missing = sighted = 0.0
+        predicted = missing = sighted = 0.0
         for c in gaussians:
-            predicted += old.weights[c // rules.modes, c % rules.modes]
+            predicted += weight_of(old, c)
         for part in parts:
-            on_grid += part.weight
-            part.weight *= part.miss * per_whole
+            part.weight *= per_whole
             missing += part.weight
         by_level = rung(levels, t) * per_whole
         for pair in pairs:
@@ -158,15 +152,13 @@ def carry_on(
         unmissed, kept = missing / per_whole, min(chance, MOST_CHANCE)
         if 1 - unmissed / predicted + sighted / chance < UNMOVED:
             clusters = old.targets[t].hypotheses
-            _copy(rules, old, gaussians, kept / predicted, new, hypotheses)
+            _copy(old, gaussians, kept / predicted, new, hypotheses * rules.modes, work.own[0])
         else:
             count = _keep_heavy(parts, LIGHTEST_PART * chance, work.parts, NONE)
             for pair in pairs:
                 if pair.k > LIGHTEST_HIT * chance:
                     added = work.parts[count : count + len(gaussians)]
-                    _add_hit_parts(
-                        rules, old, gaussians, pair, hits[pair.hit], (added, work.spot[0])
-                    )
+                    _add_hit_parts(rules, weighed, gaussians, pair, (added, work.spot[0]))
                     count = _keep_heavy(added, LIGHTEST_PART * chance, work.parts, count)
             if not count:
                 _dissolve(rules, ladder, along, parts, by_level, unseen)
@@ -178,6 +170,6 @@ def carry_on(
         new.targets[tracks] = old.targets[t]
         target = new.targets[tracks]
         target.hypotheses, target.sighted = clusters, sighted > missing
-        target.lit = unmissed < 0.9 * on_grid
+        target.lit = unmissed < 0.9 * on_grid[t]
         tracks, hypotheses = tracks + 1, hypotheses + clusters
     return tracks, hypotheses

@@ -8,10 +8,13 @@ With s the SNR, T the threshold and y the power, all against the noise:
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from darap.arrays import Floats
 from darap.kernels.jit import inline
-from darap.kernels.lanes import Lanes, clip, get, larger, smaller, spread, sqrt, where
+from darap.kernels.lanes import Lanes, clip, first_lane, get, larger, smaller, spread, sqrt, where
 from darap.kernels.measurement import exp
 from darap.kernels.tracking.records import GAIN, LEVELS, POWER, Frame, Record, View
 
@@ -53,13 +56,27 @@ def _rise(x: Lanes) -> Lanes:
 
 
 @inline
-def missed(rules: Record, ladder: Floats, snr: float, threshold: float) -> Lanes:
-    signal = rung(ladder, POWER) * snr
-    if rules.power:
-        ratio = _rise(threshold / (1 + signal)) / _rise(spread(threshold))
-    else:
-        ratio = _under(threshold - sqrt(signal)) / _under(spread(threshold))
-    return larger(ratio, LEAST_MISS)
+def _stays_under(rules: Record, signal: Lanes, threshold: float) -> Lanes:
+    return _rise(threshold / (1 + signal)) if rules.power else _under(threshold - sqrt(signal))
+
+
+@inline
+def per_quiet(rules: Record, threshold: float) -> float:
+    """One over the chance that an empty cell makes no hit."""
+    return float(1 / first_lane(_stays_under(rules, spread(0), threshold)))
+
+
+@inline
+def missed(rules: Record, ladder: Floats, snr: float, threshold: float, usual: Any) -> Lanes:
+    """`usual` is the frame's threshold in most cells, and its `per_quiet`."""
+    scale = usual[1] if np.float32(threshold) == usual[0] else per_quiet(rules, threshold)
+    return larger(_stays_under(rules, rung(ladder, POWER) * snr, threshold) * scale, LEAST_MISS)
+
+
+@inline
+def usual_threshold(rules: Record, frame: Frame) -> tuple[float, float]:
+    threshold = float(np.float32(threshold_in(frame, 1.0)))
+    return threshold, per_quiet(rules, threshold)
 
 
 @inline

@@ -6,9 +6,9 @@ import numpy as np
 
 from darap.arrays import Doubles, Floats, Records
 from darap.kernels.jit import entry, inline, loop, reads, writes
-from darap.kernels.tracking.gaussians import between
-from darap.kernels.tracking.records import FOOTPRINT, MIXTURE, RULES, Mixture, Record
-from darap.kernels.tracking.spread import SIGMAS, measure_footprint, span
+from darap.kernels.tracking.gaussians import between, weight_of
+from darap.kernels.tracking.records import FOOTPRINT, MIXTURE, NONE, RULES, Mixture, Record
+from darap.kernels.tracking.spread import SIGMAS, measure_footprints, span
 
 # A Gaussian that is wider than this many cells shows nowhere.
 _MOST_CELLS = 2**16
@@ -51,10 +51,10 @@ def _paint(rules: Record, footprint: Record, weight: float, moments: Doubles, ma
 @entry(reads(RULES), MIXTURE, reads(np.float64, 2), writes(dimensions=2), allocates=True)
 def paint_tracks(rulebook: Records, mixtures: Any, moments: Doubles, maps: Floats) -> None:
     """Add each track's three moments to the three maps, times its chance of being in each cell."""
-    rules, mixture, footprints = rulebook[0], Mixture(*mixtures), np.empty(1, FOOTPRINT)
-    modes, c = mixture.weights.shape[1], 0
+    rules, mixture, c = rulebook[0], Mixture(*mixtures), 0
+    footprints = np.empty(len(mixture.means), FOOTPRINT)
+    measure_footprints(rules, mixture, NONE, footprints)
     for t in range(len(mixture.targets)):
-        for _ in range(mixture.targets[t].hypotheses * modes):
-            measure_footprint(rules, mixture, c, footprints[0])
-            _paint(rules, footprints[0], mixture.weights[c // modes, c % modes], moments[t], maps)
+        for _ in range(mixture.targets[t].hypotheses * mixture.weights.shape[1]):
+            _paint(rules, footprints[c], weight_of(mixture, c), moments[t], maps)
             c += 1

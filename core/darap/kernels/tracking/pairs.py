@@ -1,18 +1,27 @@
 """Find the hits that each track may have made, and its chance of being in their cells."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from darap.arrays import Doubles, Floats, Integers, Records
+from darap.kernels.curves import normal
 from darap.kernels.jit import allocating, inline, loop
-from darap.kernels.tracking.gaussians import between, density
+from darap.kernels.tracking.gaussians import between, weight_of
 from darap.kernels.tracking.records import FOOTPRINT, NONE, PAIR, Mixture, Record
-from darap.kernels.tracking.space import from_grid, linearise, offset, shortest, variance_along
-from darap.kernels.tracking.spread import span
+from darap.kernels.tracking.space import (
+    axes_of,
+    from_grid,
+    linearise,
+    offset,
+    shortest,
+    variance_along,
+)
+from darap.kernels.tracking.spread import SIGMAS, span
 
 GATE = 4.5
-"""In standard deviations."""
+"""In standard deviations, for a sure Gaussian. A light one's shrinks with its reach."""
 _WIDEST_ERROR = 8.0
 
 
@@ -27,25 +36,33 @@ def locate(rules: Record, hit: Record, spot: Record) -> None:
 def gap_along(rules: Record, spot: Record, axis: int, mean: Doubles) -> float:
     """From a Gaussian's mean to a hit, in cells."""
     gap = 0.0
-    for i in range(rules.axes):
+    for i in range(axes_of(rules)):
         gap += spot.jacobian[axis, i] * offset(rules, i, mean[i], spot.place[i])
     return gap
+
+
+@inline
+def in_gate(rules: Record, footprint: Record, hit: Record) -> bool:
+    distance = 0.0
+    for axis in range(axes_of(rules)):
+        gap = abs(shortest(hit.place[axis] - footprint.place[axis], rules.period[axis]))
+        gap = max(gap - 0.5 * (hit.variance[axis] < 0), 0.0)
+        distance += gap * gap / (footprint.sigma[axis] ** 2 + max(hit.variance[axis], 0.0))
+    return bool(footprint.reach and distance < (footprint.reach + (GATE - SIGMAS)) ** 2)
 
 
 @loop
 def share_at(rules: Record, hit: Record, spot: Record, mean: Doubles, covariance: Floats) -> float:
     """A Gaussian's share of a hit's cell; or its density there, for a finer position."""
     share = 1.0
-    for axis in range(rules.axes - 1, -1, -1):
+    for axis in range(axes_of(rules)):
         gap = gap_along(rules, spot, axis, mean)
         variance = variance_along(rules.axes, spot.jacobian, axis, covariance)
-        sigma = math.sqrt(variance + max(hit.variance[axis], 0.0))
-        if abs(gap) - 0.5 * (hit.variance[axis] < 0) > GATE * sigma:
-            return 0.0
+        per_sigma = 1 / math.sqrt(variance + max(hit.variance[axis], 0.0))
         if hit.variance[axis] < 0:
-            share *= between((gap - 0.5) / sigma, (gap + 0.5) / sigma)
+            share *= between((gap - 0.5) * per_sigma, (gap + 0.5) * per_sigma)
         else:
-            share *= density(gap / sigma) / sigma
+            share *= normal(gap * per_sigma)[1] * per_sigma
     return share
 
 
@@ -57,9 +74,9 @@ def _box(rules: Record, footprints: Records, margin: Doubles, box: Integers) -> 
     for axis in range(rules.axes):
         low, high, centre = math.inf, -math.inf, footprints[0].place[axis]
         for footprint in footprints:
-            if footprint.sigma[0]:
+            if footprint.reach:
                 gap = shortest(footprint.place[axis] - centre, rules.period[axis])
-                reach = GATE * footprint.sigma[axis] + margin[axis]
+                reach = (footprint.reach + (GATE - SIGMAS)) * footprint.sigma[axis] + margin[axis]
                 low, high = min(low, gap - reach), max(high, gap + reach)
         row = axis + 3 - rules.axes
         box[row, 1], box[row, 2] = 0, rules.shape[axis]
@@ -80,11 +97,13 @@ def _first_from(hits: Records, low: int, high: int, cell: int) -> int:
 @loop
 def _list_hits(hits: Records, rows: Integers, box: Integers, pairs: Records, count: int) -> int:
     """Append the hits in a box, as far as there is room. Returns the count, room or not."""
-    size = box[2, 2]
+    wide, size = box[1, 2], box[2, 2]
+    start, nearest = box[1, 0] % wide, box[2, 0] % size
     for x in range(box[0, 0], box[0, 0] + box[0, 1]):
-        for y in range(box[1, 0], box[1, 0] + box[1, 1]):
-            row = x % box[0, 2] * box[1, 2] + y % box[1, 2]
-            z, left = box[2, 0] % size, box[2, 1] * (rows[row] < rows[row + 1])
+        plane = x % box[0, 2] * wide
+        for y in range(start, start + box[1, 1]):
+            row = plane + y - wide * (y >= wide)
+            z, left = nearest, box[2, 1] * (rows[row] < rows[row + 1])
             while left > 0:  # twice, if the box straddles the row's joined ends
                 run = min(left, size - z)
                 hit = _first_from(hits, rows[row], rows[row + 1], row * size + z)
@@ -111,16 +130,20 @@ def _index(rules: Record, hits: Records, rows: Integers, margin: Doubles) -> Non
 
 @loop
 def _keep_likely(
-    rules: Record, mixture: Mixture, hits: Records, starts: Integers, pairs: Records, spot: Record
+    rules: Record, mixture: Mixture, hits: Records, spread: Any, pairs: Records
 ) -> int:
-    count, modes = 0, rules.modes
+    footprints, starts, spot = spread
+    count = 0
     for i in range(len(pairs)):
-        pair, hit = pairs[i], hits[pairs[i].hit]
-        locate(rules, hit, spot)
+        pair, hit, located = pairs[i], hits[pairs[i].hit], False
         pair.a = 0.0
         for c in range(starts[pair.track, 1], starts[pair.track + 1, 1]):
-            share = share_at(rules, hit, spot, mixture.means[c], mixture.covariances[c])
-            pair.a += mixture.weights[c // modes, c % modes] * share
+            if in_gate(rules, footprints[c], hit):
+                if not located:
+                    locate(rules, hit, spot)
+                    located = True
+                share = share_at(rules, hit, spot, mixture.means[c], mixture.covariances[c])
+                pair.a += weight_of(mixture, c) * share
         if pair.a > 1e-9:
             pairs[count] = pair
             count += 1
@@ -147,4 +170,4 @@ def find_pairs(
             for i in range(first, min(count, len(pairs))):
                 pairs[i].track = t
     spot = np.empty(1, FOOTPRINT)
-    return pairs[: _keep_likely(rules, mixture, hits, starts, pairs[:count], spot[0])]
+    return pairs[: _keep_likely(rules, mixture, hits, (footprints, starts, spot[0]), pairs[:count])]

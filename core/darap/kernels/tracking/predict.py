@@ -5,63 +5,64 @@ from typing import Any
 
 import numpy as np
 
-from darap.arrays import Doubles, Floats, Records
+from darap.arrays import Floats, Records
 from darap.kernels.jit import REAL, entry, inline, loop, reads
+from darap.kernels.lanes import put, where
+from darap.kernels.tracking.gaussians import blend, fetch, keep
+from darap.kernels.tracking.likelihood import rung
 from darap.kernels.tracking.records import (
     CLASSES,
     LEVELS,
     MIXTURE,
+    MOMENTS,
     PATCH,
     PRIOR,
     RULES,
     Mixture,
     Record,
 )
-
-
-@loop
-def _mix_modes(rules: Record, switch: float, old: Mixture, h: int, new: Mixture) -> None:
-    """Each mode of a hypothesis keeps most of its own Gaussian, and takes some of the others'."""
-    modes, size = old.weights.shape[1], old.means.shape[1]
-    if modes != rules.modes:  # the scene has been changed
-        switch = 1.0
-    for mode in range(rules.modes):
-        c, drawn, weight = h * rules.modes + mode, switch * rules.mode_share[mode], 1e-300
-        for source in range(modes):
-            weight += old.weights[h, source] * (drawn + (1 - switch) * (source == mode))
-        new.weights[h, mode] = weight
-        for source in range(modes):
-            share = old.weights[h, source] * (drawn + (1 - switch) * (source == mode)) / weight
-            for i in range(size):
-                new.means[c, i] += share * old.means[h * modes + source, i]
-        for source in range(modes):
-            share = old.weights[h, source] * (drawn + (1 - switch) * (source == mode)) / weight
-            s = h * modes + source
-            for i in range(size):
-                gap = old.means[s, i] - new.means[c, i]
-                for j in range(size):
-                    scatter = gap * (old.means[s, j] - new.means[c, j])
-                    new.covariances[c, i, j] += share * (old.covariances[s, i, j] + scatter)
+from darap.kernels.tracking.space import axes_of
 
 
 @inline
-def _move(seconds: float, noise: float, mean: Doubles, covariance: Floats) -> None:
+def _move(axes: int, seconds: float, noise: float, moments: Record) -> None:
     """Constant velocity, under white acceleration. Time may run back, which adds noise as well."""
-    axes, span = len(mean) // 2, abs(seconds)
+    covariance, gained = moments.covariance, noise * abs(seconds)
     for i in range(axes):
-        mean[i] += seconds * mean[axes + i]
-        for j in range(axes):
-            both = covariance[i, axes + j] + covariance[axes + i, j]
-            covariance[i, j] += seconds * (both + seconds * covariance[axes + i, axes + j])
-    for i in range(axes):
-        for j in range(axes):
-            covariance[i, axes + j] += seconds * covariance[axes + i, axes + j]
-            covariance[axes + j, i] = covariance[i, axes + j]
-    for i in range(axes):
-        covariance[i, i] += noise * span**3 / 3
-        covariance[i, axes + i] += noise * seconds * span / 2
-        covariance[axes + i, i] = covariance[i, axes + i]
-        covariance[axes + i, axes + i] += noise * span
+        moments.mean[i] += seconds * moments.mean[axes + i]
+        for j in range(i + 1):
+            speeds = seconds * covariance[axes + i, axes + j]
+            one, other = covariance[axes + i, j], covariance[axes + j, i]
+            covariance[i, j] += seconds * (one + other + speeds)
+            covariance[axes + i, j], covariance[axes + j, i] = one + speeds, other + speeds
+        covariance[i, i] += gained * seconds * seconds * (1 / 3)
+        covariance[axes + i, i] += gained * seconds * 0.5
+        covariance[axes + i, axes + i] += gained
+
+
+@loop
+def _carry(rules: Record, seconds: float, old: Mixture, new: Mixture, work: Records) -> None:
+    """Each mode of a hypothesis keeps most of its own Gaussian, and takes some of their whole."""
+    whole, own, modes, size = work[0], work[1], old.weights.shape[1], 2 * rules.axes
+    forward = max(seconds, 0.0)
+    survive = math.exp(-rules.death * forward)
+    # If the scene has been changed to other modes, all are drawn anew.
+    stays = min(math.exp(-rules.switch * forward), 1 - 1e-9) if modes == rules.modes else 0.0
+    for h in range(len(old.weights)):
+        fetch(size, old, h * modes, whole)
+        weight = old.weights[h, 0] + 1e-300
+        for mode in range(1, modes):
+            fetch(size, old, h * modes + mode, own)
+            weight += old.weights[h, mode]
+            blend(size, old.weights[h, mode] / weight, own, whole)
+        for mode in range(rules.modes):
+            source, drawn = min(mode, modes - 1), (1 - stays) * rules.mode_share[mode] * weight
+            its = drawn + stays * old.weights[h, source] + 1e-300
+            fetch(size, old, h * modes + source, own)
+            blend(size, drawn / its, whole, own)
+            _move(axes_of(rules), seconds, rules.mode_noise[mode], own)
+            keep(size, own, new, h * rules.modes + mode)
+            new.weights[h, mode] = survive * its
 
 
 @loop
@@ -71,9 +72,22 @@ def _drift(rules: Record, ladder: Floats, seconds: float, old: Floats, new: Floa
     for t in range(len(old)):
         for level in range(LEVELS):
             lower, upper = old[t, max(level - 1, 0)], old[t, min(level + 1, LEVELS - 1)]
-            stepped = old[t, level] + step * (lower + upper - 2 * old[t, level])
-            prior = ladder[PRIOR, level]
-            new[t, level] = stays * stepped + (1 - stays) * prior + 1e-15 if prior else 0.0
+            new[t, level] = old[t, level] + step * (lower + upper - 2 * old[t, level])
+        prior = rung(ladder, PRIOR)
+        drawn = stays * rung(new, t) + (1 - stays) * prior + 1e-15
+        put(new, t * LEVELS, LEVELS, where(prior > 0, drawn, 0))
+
+
+@inline
+def _exchange(areas: Records, share: Any, one: int, other: int, unseen: Floats) -> None:
+    here, there = np.uint64(one), np.uint64(other)  # unsigned, they need no check for a minus
+    mine, theirs = areas[here].area, areas[there].area
+    shared = share * min(mine, theirs)
+    out, back = shared / mine, shared / theirs
+    for kind in range(CLASSES):
+        near, far = unseen[here, kind], unseen[there, kind]
+        flow = out * near - back * far
+        unseen[here, kind], unseen[there, kind] = near - flow, far + flow
 
 
 @loop
@@ -86,17 +100,13 @@ def _blur_line(
     while variance > 1e-4 and apart < count:
         share = min((math.sqrt(1 + 2 * variance / apart**2) - 1) / 2, 0.25)
         # Two rounds of pairs that do not overlap, so that it can be done in place.
-        for parity in range(2):
-            for start in range(parity * apart, count, 2 * apart):
-                for i in range(start, min(start + apart, count if wraps else count - apart)):
-                    j = i + apart - count * (i + apart >= count)
-                    here, there = first + i * stride, first + j * stride
-                    mine, theirs = areas[here].area, areas[there].area
-                    out, back = share * min(theirs / mine, 1), share * min(mine / theirs, 1)
-                    for kind in range(CLASSES):
-                        flow = out * unseen[here, kind] - back * unseen[there, kind]
-                        unseen[here, kind] -= flow
-                        unseen[there, kind] += flow
+        last = count if wraps else count - apart
+        for parity in (0, apart):
+            i = parity
+            while i < last:
+                j = i + apart - count * (i + apart >= count)
+                _exchange(areas, np.float32(share), first + i * stride, first + j * stride, unseen)
+                i += 1 + apart * ((i + 1) & (apart - 1) == 0)
         variance -= 2 * share * (1 + share) * apart * apart  # some move in both rounds
         apart *= 2
 
@@ -126,10 +136,10 @@ def _blur(rules: Record, patches: Records, variance: float, unseen: Floats) -> N
 def _renew(rules: Record, patches: Records, seconds: float, old: Floats, new: Floats) -> None:
     survive = math.exp(-rules.death * seconds)
     born = rules.birth * (seconds if survive > 0.999 else (1 - survive) / rules.death)
-    for patch in range(len(old)):
-        for kind in range(CLASSES):
-            births = max(born, 1e-9) * patches[patch].area * rules.class_share[kind]
-            new[patch, kind] = survive * old[patch, kind] + births
+    for kind in range(CLASSES):
+        lasting, births = np.float32(survive), np.float32(max(born, 1e-9) * rules.class_share[kind])
+        for patch in range(len(old)):
+            new[patch, kind] = lasting * old[patch, kind] + births * patches[patch].area
 
 
 @entry(
@@ -152,25 +162,13 @@ def predict_tracks(
         old.targets,
         np.empty(old.amplitudes.shape, np.float32),
         np.empty((len(old.weights), rules.modes)),
-        np.zeros((count, size)),
-        np.zeros((count, size, size), np.float32),
+        np.empty((count, size)),
+        np.empty((count, size, size), np.float32),
     )
     later = np.empty(unseen.shape, np.float32)
-    _predict(rules, ladder, seconds, old, new)
+    _carry(rules, seconds, old, new, np.empty(2, MOMENTS))
+    _drift(rules, ladder, max(seconds, 0.0), old.amplitudes, new.amplitudes)
     _renew(rules, patches, max(seconds, 0.0), unseen, later)
     if blurred > 0:
         _blur(rules, patches, rules.blur * blurred, later)
     return (new.targets, new.amplitudes, new.weights, new.means, new.covariances), later
-
-
-@loop
-def _predict(rules: Record, ladder: Floats, seconds: float, old: Mixture, new: Mixture) -> None:
-    forward = max(seconds, 0.0)
-    survive, switch = math.exp(-rules.death * forward), 1 - math.exp(-rules.switch * forward)
-    for h in range(len(old.weights)):
-        _mix_modes(rules, max(switch, 1e-9), old, h, new)
-        for mode in range(rules.modes):
-            c = h * rules.modes + mode
-            new.weights[h, mode] *= survive
-            _move(seconds, rules.mode_noise[mode], new.means[c], new.covariances[c])
-    _drift(rules, ladder, forward, old.amplitudes, new.amplitudes)

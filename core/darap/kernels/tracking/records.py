@@ -16,6 +16,8 @@ LEVELS = WIDTH
 CLASSES = 4
 """Of unseen targets: the weak, the usual, the strong, and the far too bright."""
 MOST_MODES, MOST_HYPOTHESES = 3, 8
+LARGEST = 6
+"""A Gaussian's size with three axes."""
 MOST_CHANCE = 1 - 1e-6
 NONE: Any = np.int64(0)
 """Where a count starts. Given a literal 0, Numba would compile each callee twice."""
@@ -117,17 +119,17 @@ ECHO = _record(patch="i8", share="f4", snr="f4", threshold="f4", unseen=("f4", C
 FOOTPRINT = _record(place=("f8", 3), sigma=("f8", 3), reach="f8", jacobian=("f8", (3, 3)))
 # What of a Gaussian lies in one look, or made one hit. Bounds count from its mean, in cells.
 PART = _record(
+    weight="f8",
     component="i4",
     hit="i4",  # or -1
     look="i4",  # -1 over the site
     cell="i4",
-    weight="f8",
-    miss="f8",  # the likelihood of its look, had that made no hit
-    place=("f4", 3),
     low=("f4", 3),
     high=("f4", 3),
-    cluster="i4",
-    distance="f4",
+)
+# A Gaussian, or sums of some. Only the covariance's lower triangle is kept.
+MOMENTS = _record(
+    weight="f8", mean=("f8", LARGEST), covariance=("f8", (LARGEST, LARGEST)), gain=("f8", LARGEST)
 )
 # A track and a hit that it may have made. The names are those of `associate`.
 PAIR = _record(track="i4", hit="i4", a="f8", w="f8", base="f8", k="f8", m="f8")

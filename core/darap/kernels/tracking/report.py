@@ -8,7 +8,7 @@ import numpy as np
 from darap.arrays import Doubles, Floats, Records
 from darap.kernels.jit import WHOLE, entry, inline, loop, reads, writes
 from darap.kernels.lanes import total
-from darap.kernels.tracking.gaussians import between
+from darap.kernels.tracking.gaussians import between, weight_of
 from darap.kernels.tracking.likelihood import rung
 from darap.kernels.tracking.records import (
     AMPLITUDE,
@@ -22,8 +22,8 @@ from darap.kernels.tracking.records import (
     Mixture,
     Record,
 )
-from darap.kernels.tracking.space import shortest
-from darap.kernels.tracking.spread import measure_footprint
+from darap.kernels.tracking.space import axes_of, shortest
+from darap.kernels.tracking.spread import measure_footprints
 
 NEAR = (3.0, 2.66, 2.42)
 """A track's probability is that of a target within 3 cells, or a stage's travel if that is more.
@@ -37,7 +37,7 @@ _WITHIN_LEVEL = 0.005
 @inline
 def near_reach(rules: Record, footprint: Record, axis: int) -> float:
     scale = 0.0
-    for i in range(rules.axes):
+    for i in range(axes_of(rules)):
         scale += footprint.jacobian[axis, i] ** 2
     return float(max(NEAR[rules.axes - 1], rules.speed * rules.stage_seconds * math.sqrt(scale)))
 
@@ -48,8 +48,8 @@ def _weigh_near(
 ) -> None:
     """Each Gaussian's weight near the best one's mean, and on the grid."""
     for c in range(len(footprints)):
-        near[c] = weights[c // rules.modes, c % rules.modes]
-    for axis in range(rules.axes):
+        near[c] = weights.flat[c]
+    for axis in range(axes_of(rules)):
         reach = near_reach(rules, footprints[best], axis)
         middle = footprints[best].place[axis]
         low, high = -reach, reach
@@ -68,17 +68,17 @@ def _describe(
     """The moments of what is near the heaviest hypothesis."""
     modes, best, heaviest = rules.modes, 0, 0.0
     weights = mixture.weights[h : h + len(footprints) // modes]
+    measure_footprints(rules, mixture, h * modes, footprints)
     for c in range(len(footprints)):
-        measure_footprint(rules, mixture, h * modes + c, footprints[c])
-        if weights[c // modes, c % modes] > heaviest:
-            best, heaviest = c, weights[c // modes, c % modes]
+        if weights.flat[c] > heaviest:
+            best, heaviest = c, weights.flat[c]
     _weigh_near(rules, footprints, weights, best, near)
     near[best] += 1e-30
     mass = 0.0
     for c in range(len(footprints)):
         mass += near[c]
     out.probability, out.cell = mass, 0
-    for axis in range(rules.axes):
+    for axis in range(axes_of(rules)):
         middle, size = footprints[best].place[axis], rules.shape[axis]
         shift = square = velocity = 0.0
         for c in range(len(footprints)):
@@ -115,7 +115,7 @@ def _report(
         target, sighting, chance = targets[t], out[count], 0.0
         gaussians = target.hypotheses * rules.modes
         for c in range(gaussians):
-            chance += mixture.weights[h + c // rules.modes, c % rules.modes]
+            chance += weight_of(mixture, h * rules.modes + c)
         if target.number or chance > rules.threshold:
             _describe(rules, mixture, h, footprints[:gaussians], near, sighting)
             chance = sighting.probability

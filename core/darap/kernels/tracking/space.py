@@ -7,11 +7,18 @@ elevation's. Any other axis is a coordinate as it stands.
 import math
 
 from darap.arrays import Doubles, Floats
+from darap.kernels.curves import angle
 from darap.kernels.jit import inline, loop
 from darap.kernels.tracking.records import Record
 
 # Of a cell: angles have no meaning at the site itself.
 _NEAREST = 1e-3
+
+
+@inline
+def axes_of(rules: Record) -> int:
+    """The compiler prepares every loop for a long run, unless it can see that there is none."""
+    return int(min(rules.axes, 3))
 
 
 @inline
@@ -25,7 +32,9 @@ def _east_north_up(rules: Record, point: Doubles) -> tuple[float, float, float]:
 @inline
 def shortest(gap: float, period: float) -> float:
     """The gap, the short way round."""
-    return gap - period * math.floor(gap / period + 0.5) if period else gap
+    if not period or 2 * abs(gap) < period:
+        return gap
+    return gap - period * math.floor(gap / period + 0.5)
 
 
 @loop
@@ -54,38 +63,39 @@ def linearise(rules: Record, point: Doubles, jacobian: Doubles) -> None:
             jacobian[high, around] = -up * east / ground * upward
 
 
-@loop
+@inline
 def to_grid(rules: Record, point: Doubles, place: Doubles) -> None:
-    for axis in range(rules.axes):
-        place[axis] = point[axis]
+    out = around = high = 0.0
     if rules.range >= 0:
         east, north, up = _east_north_up(rules, point)
         level = east * east + north * north
-        place[rules.range] = math.sqrt(level + up * up)
+        out = math.sqrt(level + up * up)
         if rules.azimuth >= 0:
-            place[rules.azimuth] = math.atan2(east, north)
+            around = angle(east, north)
         if rules.elevation >= 0:
-            ground = math.sqrt(level) if rules.azimuth >= 0 else north
-            place[rules.elevation] = math.atan2(up, ground)
-    for axis in range(rules.axes):
+            high = angle(up, math.sqrt(level) if rules.azimuth >= 0 else north)
+    for axis in range(axes_of(rules)):
+        along = (
+            around if axis == rules.azimuth else high if axis == rules.elevation else point[axis]
+        )
+        cells = ((out if axis == rules.range else along) - rules.origin[axis]) / rules.step[axis]
         middle = (rules.shape[axis] - 1) / 2
-        cells = (place[axis] - rules.origin[axis]) / rules.step[axis]
         place[axis] = middle + shortest(cells - middle, rules.period[axis])
 
 
 @loop
 def from_grid(rules: Record, place: Doubles, point: Doubles) -> None:
-    for axis in range(rules.axes):
+    for axis in range(axes_of(rules)):
         point[axis] = rules.origin[axis] + rules.step[axis] * place[axis]
     out, around, high = rules.range, rules.azimuth, rules.elevation
     if out >= 0:
         point[out] = max(point[out], abs(rules.step[out]) / 4)
         if high >= 0:
-            angle = point[high]
-            point[out], point[high] = point[out] * math.cos(angle), point[out] * math.sin(angle)
+            up = point[high]
+            point[out], point[high] = point[out] * math.cos(up), point[out] * math.sin(up)
         if around >= 0:
-            angle = point[around]
-            point[out], point[around] = point[out] * math.cos(angle), point[out] * math.sin(angle)
+            turn = point[around]
+            point[out], point[around] = point[out] * math.cos(turn), point[out] * math.sin(turn)
 
 
 @inline
@@ -98,7 +108,10 @@ def offset(rules: Record, axis: int, start: float, end: float) -> float:
 @inline
 def variance_along(axes: int, jacobian: Doubles, axis: int, covariance: Floats) -> float:
     variance = 0.0
-    for i in range(axes):
-        for j in range(axes):
-            variance += jacobian[axis, i] * covariance[i, j] * jacobian[axis, j]
+    for i in range(3):
+        if i < axes:
+            row = jacobian[axis, i] * covariance[i, i]
+            for j in range(i):
+                row += 2 * jacobian[axis, j] * covariance[i, j]
+            variance += jacobian[axis, i] * row
     return max(variance, 1e-8)

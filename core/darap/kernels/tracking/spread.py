@@ -1,32 +1,38 @@
 """Spread each Gaussian over the looks that may hold it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from darap.arrays import Doubles, Integers, Records
+from darap.arrays import Integers, Records
+from darap.kernels.curves import normal, rough_log
 from darap.kernels.jit import allocating, inline, loop
-from darap.kernels.tracking.gaussians import FAR, below
+from darap.kernels.tracking.gaussians import FAR, weight_of
 from darap.kernels.tracking.records import FOOTPRINT, NONE, PART, Mixture, Record
-from darap.kernels.tracking.space import linearise, to_grid, variance_along
+from darap.kernels.tracking.space import axes_of, linearise, to_grid, variance_along
 
 SIGMAS, _FEWEST_SIGMAS = 3.0, 1.2
 # Along a beam whose cells differ. Where they do not, one slice will do.
 _MOST_SLICES = 16
-# Columns of a slice: its middle cell, or -1 over the site; its bounds; its share.
-_CELL, _LOW, _HIGH, _SHARE = range(4)
+# More than a thousandth of a Gaussian lies over the site, if that starts within these sigmas.
+_OVER_THE_SITE = 3.09
+# `cell` is its middle one, or -1 over the site. Bounds count from the Gaussian's mean.
+_SLICE = np.dtype([("share", "f8"), ("cell", "i8"), ("low", "f4"), ("high", "f4")], align=True)
 
 
 @loop
-def measure_footprint(rules: Record, mixture: Mixture, c: int, footprint: Record) -> None:
-    to_grid(rules, mixture.means[c], footprint.place)
-    linearise(rules, mixture.means[c], footprint.jacobian)
-    for axis in range(rules.axes):
-        variance = variance_along(rules.axes, footprint.jacobian, axis, mixture.covariances[c])
-        footprint.sigma[axis] = math.sqrt(variance)
-    # The tails of a light one matter less.
-    weight = mixture.weights[c // mixture.weights.shape[1], c % mixture.weights.shape[1]]
-    footprint.reach = max(SIGMAS + 0.25 * math.log(weight + 1e-30), _FEWEST_SIGMAS)
+def measure_footprints(rules: Record, mixture: Mixture, start: int, footprints: Records) -> None:
+    """From the Gaussian `start` on, all but their reach. In short loops, the roots overlap."""
+    for n in range(len(footprints)):
+        to_grid(rules, mixture.means[start + n], footprints[n].place)
+    for n in range(len(footprints)):
+        linearise(rules, mixture.means[start + n], footprints[n].jacobian)
+    for n in range(len(footprints)):
+        footprint, covariance = footprints[n], mixture.covariances[start + n]
+        for axis in range(axes_of(rules)):
+            variance = variance_along(rules.axes, footprint.jacobian, axis, covariance)
+            footprint.sigma[axis] = math.sqrt(variance)
 
 
 @inline
@@ -49,11 +55,19 @@ def _slice_count(rules: Record, axis: int, cells: int, smooth: bool) -> int:
     return min(cells, 1 if smooth else _MOST_SLICES)
 
 
+@inline
+def _blind_edge(rules: Record, axis: int, footprint: Record) -> float:
+    """Sigmas from the mean to where the Gaussian would be over the site."""
+    side, middle = rules.blind[axis], footprint.place[axis]
+    edge = -0.5 if side < 0 else rules.shape[axis] - 0.5
+    return float(side * (edge - middle) / footprint.sigma[axis]) if side else FAR
+
+
 @loop
 def _most_parts(rules: Record, footprint: Record, smooth: bool) -> int:
     """0 for a Gaussian so wide that it is no track any more."""
     parts = rows = 1
-    for axis in range(rules.axes):
+    for axis in range(axes_of(rules)):
         sigma = footprint.sigma[axis]
         angle = axis in (rules.azimuth, rules.elevation)
         if (
@@ -63,12 +77,13 @@ def _most_parts(rules: Record, footprint: Record, smooth: bool) -> int:
             return 0
         cells = span(rules, axis, footprint.place[axis], footprint.reach * sigma)[1]
         rows *= max(cells, 1) if axis < rules.axes - 1 or not rules.beams else 1
-        parts *= _slice_count(rules, axis, cells, smooth) + abs(rules.blind[axis])
+        blind = _blind_edge(rules, axis, footprint) < _OVER_THE_SITE
+        parts *= _slice_count(rules, axis, cells, smooth) + blind
     return parts if rows <= rules.most_rows else 0
 
 
 @loop
-def _slice(rules: Record, axis: int, footprint: Record, smooth: bool, out: Doubles) -> int:
+def _slice(rules: Record, axis: int, footprint: Record, smooth: bool, out: Records) -> int:
     """The outermost slices take the tails, as far as the grid goes. What lies beyond has left."""
     middle, sigma, size = footprint.place[axis], footprint.sigma[axis], rules.shape[axis]
     first, cells = span(rules, axis, middle, footprint.reach * sigma)
@@ -77,77 +92,86 @@ def _slice(rules: Record, axis: int, footprint: Record, smooth: bool, out: Doubl
     round_about = rules.wrap[axis] and footprint.reach * sigma > size / 2
     if round_about:
         start, end = first - 0.5 - middle, first + size - 0.5 - middle
-    low, under, total = start, below(start * per_sigma), 0.0
+    low, under, total = start, normal(start * per_sigma)[0], 0.0
+    begin, nearest = first, math.floor(middle + 0.5)
     for i in range(count):
-        begin, stop = first + i * cells // count, first + (i + 1) * cells // count
+        stop = begin + 1 if count == cells else first + (i + 1) * cells // count
         high = end if i == count - 1 else stop - 0.5 - middle
-        above = below(high * per_sigma)
-        out[i, _CELL] = min(max(math.floor(middle + 0.5), begin), stop - 1) % size
-        out[i, _LOW], out[i, _HIGH], out[i, _SHARE] = low, high, above - under
-        low, under, total = high, above, total + above - under
+        above, cell = normal(high * per_sigma)[0], min(max(nearest, begin), stop - 1)
+        out[i].cell = cell if 0 <= cell < size else cell % size
+        out[i].low, out[i].high, out[i].share = low, high, above - under
+        begin, low, under, total = stop, high, above, total + above - under
     for i in range(count if round_about else 0):  # so a slice says nothing of where it is
-        share = out[i, _SHARE] / total if total > 1e-6 else 1 / count
-        out[i, _LOW], out[i, _HIGH], out[i, _SHARE] = -FAR, FAR, share
-    if rules.blind[axis]:
-        low, high = (-FAR, start) if rules.blind[axis] < 0 else (end, FAR)
-        share = below(high * per_sigma) - below(low * per_sigma)
-        out[count, _CELL], out[count, _LOW], out[count, _HIGH] = -1, low, high
-        out[count, _SHARE] = share
-        count += share > 1e-3
+        out[i].low, out[i].high = -FAR, FAR
+        out[i].share = out[i].share / total if total > 1e-6 else 1 / count
+    edge = _blind_edge(rules, axis, footprint)
+    if edge < _OVER_THE_SITE:
+        out[count].low, out[count].high = (-FAR, start) if rules.blind[axis] < 0 else (end, FAR)
+        out[count].cell, out[count].share = -1, normal(-edge)[0]
+        count += 1
     return count
 
 
-@loop
-def _cut(
-    rules: Record, footprint: Record, smooth: bool, slices: Doubles, parts: Records, first: int
-) -> int:
-    """Cut the part `first` along each axis in turn. Returns where its pieces end."""
-    count = 1
-    for axis in range(rules.axes):
-        pieces = _slice(rules, axis, footprint, smooth, slices)
-        for old in range(count - 1, -1, -1):
-            for i in range(pieces - 1, -1, -1):
-                parts[first + old * pieces + i] = parts[first + old]
-                part, cell = parts[first + old * pieces + i], int(slices[i, _CELL])
-                part.weight *= slices[i, _SHARE]
-                part.low[axis], part.high[axis] = slices[i, _LOW], slices[i, _HIGH]
-                nearest = min(max(0.0, slices[i, _LOW] + 0.3), slices[i, _HIGH] - 0.3)
-                part.place[axis] = footprint.place[axis] + nearest
-                part.cell = (
-                    part.cell * rules.shape[axis] + cell if min(cell, part.cell) >= 0 else -1
-                )
-        count *= pieces
-    along = rules.shape[rules.axes - 1] if rules.beams else 1
-    for i in range(first, first + count):
-        parts[i].look = parts[i].cell // along
-    return first + count
+@inline
+def _cut(rules: Record, c: int, weight: float, cuts: Any, parts: Records, count: int) -> int:
+    """Append a part for each choice of a slice along every axis. Returns the new count."""
+    (first, second, third), (_, wide, deep) = cuts, rules.shape
+    last = rules.axes - 1 if rules.beams else 3
+    for x in first:
+        for y in second:
+            for z in third:
+                part, row = parts[count], x.cell * wide + y.cell
+                part.component, part.hit = c, -1
+                part.weight = weight * x.share * y.share * z.share
+                part.low[0], part.low[1], part.low[2] = x.low, y.low, z.low
+                part.high[0], part.high[1], part.high[2] = x.high, y.high, z.high
+                part.cell = row * deep + z.cell
+                part.look = (NONE, x.cell, row, np.int64(part.cell))[last]
+                if min(x.cell, y.cell, z.cell) < 0:
+                    part.cell = part.look = -1
+                count += 1
+    return count
 
 
 @loop
 def _count_parts(rules: Record, mixture: Mixture, smooth: bool, footprints: Records) -> int:
     total = 0
-    for c in range(len(footprints)):
-        measure_footprint(rules, mixture, c, footprints[c])
+    measure_footprints(rules, mixture, NONE, footprints)
+    for c, weight in enumerate(mixture.weights.flat):
+        # The tails of a light one matter less.
+        footprints[c].reach = max(SIGMAS + 0.25 * rough_log(weight + 1e-30), _FEWEST_SIGMAS)
         most = _most_parts(rules, footprints[c], smooth)
         if not most:
-            footprints[c].sigma[0] = 0.0
+            footprints[c].reach = 0.0
         total += most
     return total
 
 
 @loop
 def _fill(
-    rules: Record, mixture: Mixture, smooth: bool, slices: Doubles, spread: tuple[Records, ...]
+    rules: Record, mixture: Mixture, smooth: bool, slices: Records, spread: tuple[Records, ...]
 ) -> None:
     footprints, parts, starts = spread
-    modes, c, count = rules.modes, NONE, NONE
+    c, count = NONE, NONE
+    for axis in range(rules.axes, 3):  # one slice holds all of an axis that is not there
+        slices[axis, 0].share, slices[axis, 0].cell = 1.0, 0
+        slices[axis, 0].low, slices[axis, 0].high = -FAR, FAR
     for t in range(len(mixture.targets)):
-        for _ in range(mixture.targets[t].hypotheses * modes):
-            if footprints[c].sigma[0]:
-                part = parts[count]
-                part.component, part.hit, part.cell = c, -1, 0
-                part.weight = mixture.weights[c // modes, c % modes]
-                count = _cut(rules, footprints[c], smooth, slices, parts, count)
+        for _ in range(mixture.targets[t].hypotheses * rules.modes):
+            if footprints[c].reach:
+                x = _slice(rules, NONE, footprints[c], smooth, slices[0])
+                y = (
+                    _slice(rules, NONE + 1, footprints[c], smooth, slices[1])
+                    if rules.axes > 1
+                    else 1
+                )
+                z = (
+                    _slice(rules, NONE + 2, footprints[c], smooth, slices[2])
+                    if rules.axes > 2
+                    else 1
+                )
+                cuts = slices[0, :x], slices[1, :y], slices[2, :z]
+                count = _cut(rules, c, weight_of(mixture, c), cuts, parts, count)
             c += 1
         starts[t + 1, 0], starts[t + 1, 1] = count, c
 
@@ -156,11 +180,11 @@ def _fill(
 def spread_out(rules: Record, mixture: Mixture, smooth: bool) -> tuple[Records, Records, Integers]:
     """Each Gaussian's footprint, its parts, and where each track's parts and Gaussians start.
 
-    A footprint's first sigma is 0 if it has no parts.
+    A footprint's reach is 0 if it has no parts.
     """
     footprints = np.empty(len(mixture.means), FOOTPRINT)
     parts = np.empty(_count_parts(rules, mixture, smooth, footprints), PART)
     starts = np.zeros((len(mixture.targets) + 1, 2), np.int64)
-    slices = np.empty((rules.most_rows + _MOST_SLICES + 1, 4))
+    slices = np.empty((3, rules.most_rows + _MOST_SLICES + 1), _SLICE)
     _fill(rules, mixture, smooth, slices, (footprints, parts, starts))
     return footprints, parts, starts

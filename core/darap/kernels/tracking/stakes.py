@@ -9,6 +9,7 @@ from darap.arrays import Doubles, Floats, Integers, Records
 from darap.kernels.jit import entry, inline, loop, reads
 from darap.kernels.lanes import total
 from darap.kernels.stakes import CONFIRM, SEARCH, STAKE, TRACK
+from darap.kernels.tracking.gaussians import weight_of
 from darap.kernels.tracking.likelihood import gain_at, rung
 from darap.kernels.tracking.records import (
     CLASSES,
@@ -21,7 +22,7 @@ from darap.kernels.tracking.records import (
     View,
 )
 from darap.kernels.tracking.report import NEAR, near_reach
-from darap.kernels.tracking.space import shortest
+from darap.kernels.tracking.space import axes_of, shortest
 from darap.kernels.tracking.spread import spread_out
 
 # A normal's entropy is that of √(2πe) σ even cells.
@@ -65,11 +66,11 @@ def _error(rules: Record, mixture: Mixture, footprints: Records, gaussians: rang
     """What a track is expected to cost: for the scatter of its position, and for its doubt."""
     chance, scatter, first = 1e-300, 0.0, footprints[gaussians.start]
     for c in gaussians:
-        chance += mixture.weights[c // rules.modes, c % rules.modes]
-    for axis in range(rules.axes):
+        chance += weight_of(mixture, c)
+    for axis in range(axes_of(rules)):
         shift = square = 0.0
         for c in gaussians:
-            share = mixture.weights[c // rules.modes, c % rules.modes] / chance
+            share = weight_of(mixture, c) / chance
             gap = shortest(footprints[c].place[axis] - first.place[axis], rules.period[axis])
             shift += share * gap
             square += share * (gap * gap + footprints[c].sigma[axis] ** 2)
@@ -161,7 +162,7 @@ def stakes_of(
     parts = len(spread[1])
     stakes = np.empty(len(unseen) + parts + 1, STAKE)
     slots: Integers = np.full(len(unseen), -1, np.int64)
-    moments: Doubles = np.empty((parts, 5))
+    moments: Doubles = np.empty((min(parts, len(unseen)), 5))
     count = _of_unseen(rules, view, unseen, stakes)
     return stakes[
         : _of_tracks(rules, steps, view, mixture, spread, (stakes, count, slots, moments))

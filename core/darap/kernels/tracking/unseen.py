@@ -3,7 +3,7 @@
 from darap.arrays import Doubles, Floats, Records
 from darap.kernels.jit import inline, loop
 from darap.kernels.lanes import Lanes, put, spread, total
-from darap.kernels.tracking.likelihood import found, missed, rung, threshold_in
+from darap.kernels.tracking.likelihood import found, missed, rung, threshold_in, usual_threshold
 from darap.kernels.tracking.records import (
     CLASS,
     CLASSES,
@@ -64,7 +64,7 @@ def deplete(
     rules: Record, ladder: Floats, view: View, frame: Frame, echoes: Records, unseen: Floats
 ) -> None:
     """Keep those that this frame's looks would have missed, in the cells without a hit."""
-    per_look, c = rules.blocks if rules.beams else 1, 0
+    per_look, c, usual = rules.blocks if rules.beams else 1, 0, usual_threshold(rules, frame)
     for look in range(len(frame.effort)):
         if frame.effort[look] == 0:
             continue
@@ -73,7 +73,7 @@ def deplete(
             while c < len(echoes) and echoes[c].patch <= p:
                 quiet, c = quiet - echoes[c].share, c + 1
             snr, threshold = frame.effort[look] * patch.gain, threshold_in(frame, patch.noise)
-            miss = missed(rules, ladder, min(snr, 1e18), threshold)
+            miss = missed(rules, ladder, min(snr, 1e18), threshold, usual)
             for kind in range(CLASSES):
                 kept = min(total(miss * rung(ladder, CLASS + kind)), 1.0)
                 unseen[p, kind] *= max(1 - patch.seen + quiet * kept, 1e-9)

@@ -9,7 +9,7 @@ from darap.kernels.jit import entry, loop, reads
 from darap.kernels.tracking.associate import associate, whole
 from darap.kernels.tracking.carry import LIGHTEST_PART, Weighed, carry_on
 from darap.kernels.tracking.likelihood import rung
-from darap.kernels.tracking.merge import Scratch
+from darap.kernels.tracking.merge import MARK, Scratch
 from darap.kernels.tracking.pairs import find_pairs
 from darap.kernels.tracking.records import (
     CLASSES,
@@ -18,6 +18,7 @@ from darap.kernels.tracking.records import (
     FRAME,
     LEVELS,
     MIXTURE,
+    MOMENTS,
     MOST_CHANCE,
     MOST_HYPOTHESES,
     PART,
@@ -87,13 +88,13 @@ def update_tracks(
     pairs = find_pairs(rules, old, frame.hits, footprints, starts)
 
     echoes, likelihoods = np.empty(hits + 1, ECHO), np.empty((hits, LEVELS), np.float32)
-    rest, levels = np.empty(tracks), np.empty((tracks, LEVELS), np.float32)
-    weigh_misses(
-        rules, ladder, view, frame, old.amplitudes, (parts, starts, echoes[0], rest, levels)
-    )
+    on_grid, rest = np.empty(tracks), np.empty(tracks)
+    levels = np.empty((tracks, LEVELS), np.float32)
+    written = parts, starts, echoes[0], on_grid, rest, levels
+    weigh_misses(rules, ladder, view, frame, old.amplitudes, written)
     echoes = echoes[:hits]
     weigh_hits(rules, ladder, view, frame, unseen, (echoes, likelihoods))
-    weigh_pairs(rules, ladder, old.amplitudes, echoes, likelihoods, pairs)
+    weigh_pairs(rules, ladder, frame, old.amplitudes, (echoes, likelihoods), pairs)
 
     claims, by_track, by_hit = np.empty(hits), np.empty((tracks, 2)), np.empty((hits, 2))
     for c in range(hits):
@@ -111,18 +112,18 @@ def update_tracks(
         np.empty((room * modes, size)),
         np.empty((room * modes, size, size), np.float32),
     )
+    most_parts = int(1 / LIGHTEST_PART) + MOST_HYPOTHESES * modes + 1
     work = Scratch(
-        np.empty(int(1 / LIGHTEST_PART) + MOST_HYPOTHESES * modes + 1, PART),
+        np.empty(most_parts, PART),
+        np.empty(most_parts, MARK),
         np.empty(1, FOOTPRINT),
-        np.empty(size),
-        np.empty((size, size)),
-        np.empty(size),
-        np.empty((MOST_HYPOTHESES * modes, size + 2, size)),
+        np.zeros(1, MOMENTS),
+        np.empty(MOST_HYPOTHESES * modes, MOMENTS),
     )
     later = unseen.copy()
     deplete(rules, ladder, view, frame, echoes, later)
     weighed = Weighed(
-        old, footprints, parts, starts, pairs, frame.hits, likelihoods, by_track, levels
+        old, footprints, parts, starts, pairs, frame.hits, likelihoods, by_track, on_grid, levels
     )
     counts = carry_on(rules, ladder, view.along, weighed, work, (new, later))
     seen = frame.hits, echoes, likelihoods, claims, unseen

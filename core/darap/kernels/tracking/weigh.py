@@ -5,7 +5,7 @@ from typing import Any
 from darap.arrays import Floats, Records
 from darap.kernels.jit import loop
 from darap.kernels.lanes import put, spread, total
-from darap.kernels.tracking.likelihood import missed, rung
+from darap.kernels.tracking.likelihood import missed, rung, usual_threshold
 from darap.kernels.tracking.records import LEVELS, MOST_CHANCE, Frame, Record, View
 from darap.kernels.tracking.unseen import describe_cell
 
@@ -16,35 +16,34 @@ def weigh_misses(
 ) -> None:
     """As if no look had made a hit.
 
-    Writes each part's `miss`; each track's `rest`, its weight then, with the chance of no target at
-    all; and its weight by level.
+    Each part's weight takes in its look's likelihood. For each track it writes what of it was
+    `on_grid` before; its `rest`, the weight now with the chance of no target at all; and its weight
+    by level.
     """
-    parts, starts, echo, rest, levels = work
+    parts, starts, echo, on_grid, rest, levels = work
+    usual = usual_threshold(rules, frame)
     for t in range(len(rest)):
         own, by_level, before, after = rung(amplitudes, t), spread(0), 0.0, 0.0
         for part in parts[starts[t, 0] : starts[t + 1, 0]]:
-            weighed, part.miss = own, 1.0
+            weighed, miss = own, 1.0
             if part.cell >= 0 and frame.effort[part.look] > 0:
                 describe_cell(rules, view, frame, part.cell, echo)
-                weighed = own * missed(rules, ladder, echo.snr, echo.threshold)
-                part.miss = min(total(weighed), 1.0)
+                weighed = own * missed(rules, ladder, echo.snr, echo.threshold, usual)
+                miss = min(total(weighed), 1.0)
             by_level += part.weight * weighed
-            before, after = before + part.weight, after + part.weight * part.miss
-        rest[t] = max(1 - before, 1 - MOST_CHANCE) + after
+            before, after = before + part.weight, after + part.weight * miss
+            part.weight *= miss
+        on_grid[t], rest[t] = before, max(1 - before, 1 - MOST_CHANCE) + after
         put(levels, t * LEVELS, LEVELS, by_level)
 
 
 @loop
 def weigh_pairs(
-    rules: Record,
-    ladder: Floats,
-    amplitudes: Floats,
-    echoes: Records,
-    likelihoods: Floats,
-    pairs: Records,
+    rules: Record, ladder: Floats, frame: Frame, amplitudes: Floats, heard: Any, pairs: Records
 ) -> None:
+    (echoes, likelihoods), usual = heard, usual_threshold(rules, frame)
     for pair in pairs:
         own, echo = rung(amplitudes, pair.track), echoes[pair.hit]
         pair.w = pair.a * total(own * rung(likelihoods, pair.hit))
         pair.a = min(pair.a, 1.0)  # it is a density, for a finer position
-        pair.base = pair.a * total(own * missed(rules, ladder, echo.snr, echo.threshold))
+        pair.base = pair.a * total(own * missed(rules, ladder, echo.snr, echo.threshold, usual))
