@@ -1,6 +1,6 @@
 """Plots: the returns that passed a sensor's own threshold, as they arrive and as records."""
 
-from itertools import repeat
+from contextlib import suppress
 from operator import countOf
 from typing import Any
 
@@ -40,25 +40,29 @@ def too_many(most: int) -> InputError:
 def read_plots(value: Any, path: str) -> Records:
     if isinstance(value, list | tuple) and len(value) > MOST_PLOTS:
         raise too_many(MOST_PLOTS)
-    names = _names(value, path)
+    columns = _columns(value, path)
     plots = np.empty(len(value), PLOT)
     plots.view(np.float64).fill(np.nan)
-    for name in sorted(names):
-        column, field = list(map(dict.get, value, repeat(name))), f"{path}.{{}}.{name}"
+    for name in sorted(columns):
+        column, field = columns[name], f"{path}.{{}}.{name}"
         plots[name] = _vectors(column, field) if PLOT[name].shape else _numbers(column, field)
-    _check(plots, names, path)
+    _check(plots, "position_std" in columns, path)
     return plots
 
 
-def _names(value: Any, path: str) -> set[str]:
-    """The fields that any plot has."""
+def _columns(value: Any, path: str) -> dict[str, list[Any]]:
+    """Each field that any plot has, with None for the plots that lack it."""
     if not isinstance(value, list | tuple) or countOf(map(type, value), dict) < len(value):
         raise InputError("must be a list of objects, each with a cell or a position", path)
+    first = value[0] if value else {}
+    if first.keys() <= _FIELDS.keys() and sum(map(len, value)) == len(first) * len(value):
+        with suppress(KeyError):  # most sensors make all their plots alike
+            return {name: [plot[name] for plot in value] for name in first}
     names: set[str] = set().union(*value)
     for name in names - _FIELDS.keys():
         index = next(index for index, plot in enumerate(value) if name in plot)
         raise InputError("unknown field", f"{path}.{index}.{str(name)[:64]}")
-    return names
+    return {name: [plot.get(name) for plot in value] for name in names}
 
 
 def _numbers(column: list[Any], field: str, each: int = 1) -> Doubles:
@@ -93,14 +97,14 @@ def _vectors(column: list[Any], field: str) -> Doubles:
     return _numbers(flat, field, 3).reshape(-1, 3)
 
 
-def _check(plots: Records, names: set[str], path: str) -> None:
+def _check(plots: Records, has_errors: bool, path: str) -> None:
     cell = plots["cell"]
     faults = [
         (np.isnan(np.fmax(cell, plots["position"][:, 0])), "", "needs a cell or a position"),
         (np.floor(cell) < cell, ".cell", "must be a whole number"),
         (plots["power"] < 0, ".power", "is negative, which no power is"),
     ]
-    if "position_std" in names:
+    if has_errors:
         std = plots["position_std"]
         unlike = (np.isnan(std) != np.isnan(plots["position"])).any(axis=1) > np.isnan(std[:, 0])
         faults += [

@@ -37,7 +37,7 @@ class Limits:
     def _spare(self, bounds: Floats, budget: float, field: str) -> float:
         """What the least efforts and their overheads leave of the budget."""
         least = float(bounds[LEAST].sum(dtype=np.float64))
-        overheads = self.overhead * np.count_nonzero(bounds[LEAST])
+        overheads = self.overheads(bounds[LEAST])
         spendable(budget - overheads, least, self._most, self.quantum, field)
         return max(budget - overheads - least, 0.0)
 
@@ -90,17 +90,21 @@ class Limits:
         effort: Floats = np.maximum(costs - np.float32(self.overhead), bounds[LEAST])
         return effort
 
+    def overheads(self, lit: Mask | Floats) -> float:
+        return self.overhead and self.overhead * int(np.count_nonzero(lit))
+
     def in_quanta(self, budget: float) -> float:
         return spendable(budget, 0.0, self._most, self.quantum, "next.budget")
 
     def settle(self, effort: Floats, bounds: Floats, budget: float, stage: int) -> Floats:
         """Scale the lit looks so that they spend the budget, within bounds and in whole quanta."""
-        lit = effort >= max(self.quantum * (1 - SLACK), 1e-37)
-        own, shape = np.where(lit, bounds, 0), np.zeros((2, len(effort)), np.float32)
-        shape[0] = effort
+        own, shape = bounds, np.zeros((2, len(effort)), np.float32)
+        shape[0], lit = effort, effort > 0
         if self.quantum:
+            lit = effort >= self.quantum * (1 - SLACK)
+            own = np.where(lit, bounds, 0)
             own[LEAST] = np.maximum(own[LEAST], self.quantum * lit)
-        left = self.in_quanta(max(budget - self.overhead * np.count_nonzero(lit), 0.0))
+        left = self.in_quanta(max(budget - self.overheads(lit), 0.0))
         settled = np.empty_like(effort)
         allocate_bounded(shape, own, left, 0.0, 1.0, self.quantum, stage * GOLDEN % 1, settled)
         return settled

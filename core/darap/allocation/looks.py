@@ -60,16 +60,17 @@ class LookPolicy:
         else:
             kappa = self._schedule.kappa(stage, budget)
             effort = self._water_filled(stakes, bounds, budget, kappa, stage)
-        spent = float(effort.sum(dtype=np.float64)) + limits.overhead * np.count_nonzero(effort)
+        spent = float(effort.sum(dtype=np.float64)) + limits.overheads(effort)
         unspent = budget - spent if budget - spent > 1e-6 * budget else 0.0
         fields: dict[str, Any] = {"kappa": kappa, "unspent": unspent, "level": 0.0}
         arrays["effort"] = effort
         if self._pointing is not None:
             # A smaller budget takes a part of the stage, and a larger one must fit as well.
             pace = self._scene.sensor.stage_seconds / max(spent * (1 + 1e-9), self._usual_budget)
-            jobs, tracks = list_jobs(table, stakes, effort, UNSEEN, limits.overhead, pace)
-            arrays |= {"jobs": jobs, "job_tracks": tracks, "pointing": self._pointing[jobs["beam"]]}
-            fields["split"] = np.bincount(jobs["purpose"], jobs["effort"], len(PURPOSES)).tolist()
+            jobs, tracks, split = list_jobs(table, stakes, effort, UNSEEN, limits.overhead, pace)
+            fields["split"] = split.tolist()
+            pointing = self._pointing.take(jobs["beam"], axis=0)
+            arrays |= {"jobs": jobs, "job_tracks": tracks, "pointing": pointing}
             if observable is not None:
                 arrays["obscured"] = np.packbits(~observable)
         return fields, arrays

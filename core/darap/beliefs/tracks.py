@@ -87,7 +87,7 @@ class TrackFilter:
         tracks, number = report_tracks(
             self._rules, self._ladder, belief.mixture, mixture.targets, stages, before.next_track
         )
-        tracks = tracks.take(np.argsort(-tracks["probability"], kind="stable"))
+        tracks = tracks.take((-tracks["probability"]).argsort(kind="stable"))
         count = np.count_nonzero(tracks["probability"] > self._scene.tracking.threshold)
         return tracks, number, int(count), float(mixture.weights.sum() + belief.unseen.sum())
 

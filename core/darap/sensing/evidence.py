@@ -175,7 +175,7 @@ class Sensing:
         returns.noted["threshold"] = threshold
         hits = self._hits.of_plots(returns.plots, returns.effort, warnings)
         lit, learnt = self._hits.lit(hits["cell"], returns.effort), None
-        seen = hits if lit.all() else hits[lit]
+        seen = hits if np.count_nonzero(lit) == len(lit) else hits[lit]
         if self._learner is not None:
             cells = in_scene_order(seen["cell"], self._layout)
             learnt = self._learner.of_plots(cells, seen["value"], returns, state, hidden)
@@ -183,7 +183,7 @@ class Sensing:
         if seen is not hits:
             warn(warnings, "plots-unlit", lit, "lay where no effort was spent")
         hits, noise = seen, self._noise if learnt is None else learnt.total
-        if np.ndim(noise):
+        if isinstance(noise, np.ndarray):
             noise = noise[in_scene_order(hits["cell"], self._layout)]
         hits["value"] = np.maximum(hits["value"], returns.threshold) / noise
         return hits, learnt

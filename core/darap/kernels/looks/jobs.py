@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from darap.arrays import Floats, Integers, Records
-from darap.kernels.jit import REAL, entry, inline, reads
-from darap.kernels.lanes import first_lane
-from darap.kernels.looks.worth import curve
+from darap.arrays import Doubles, Floats, Integers, Records
+from darap.kernels.jit import REAL, entry, inline, loop, reads
+from darap.kernels.looks.worth import worth_of
 from darap.kernels.stakes import CONFIRM, SEARCH, STAKE, TRACK
 
 # Stored as it is: a change here is a change of the stored format.
@@ -27,33 +26,42 @@ def _serves(stake: Any, effort: Floats) -> bool:
     return bool(stake.track and effort[stake.look] > 0 and stake.chance * stake.cells >= _SERVED)
 
 
+@loop
+def _weigh(table: Floats, stakes: Records, effort: Floats, unseen: float, out: Any) -> None:
+    """Each lit look's worth by purpose, and its count of tracks."""
+    worth, counts = out
+    for i in range(len(stakes)):
+        stake, look = stakes[i], np.uint64(stakes[i].look)
+        if stake.purpose != SEARCH and effort[look] > 0:
+            worth[look, stake.purpose] += worth_of(table, stake, effort[look], unseen)
+        if _serves(stake, effort):
+            counts[look] += 1
+    for i in range(len(stakes)):  # a look that holds no track is a search, whatever its worth
+        stake, look = stakes[i], np.uint64(stakes[i].look)
+        if stake.purpose == SEARCH and worth[look, CONFIRM] + worth[look, TRACK]:
+            worth[look, SEARCH] += worth_of(table, stake, effort[look], unseen)
+
+
 @entry(reads(dimensions=2), reads(STAKE), reads(), REAL, REAL, REAL, allocates=True)
 def list_jobs(
     table: Floats, stakes: Records, effort: Floats, unseen: float, overhead: float, pace: float
-) -> tuple[Records, Integers]:
-    """The jobs in order of beam, at `pace` seconds for each unit of effort; and their tracks."""
+) -> tuple[Records, Integers, Doubles]:
+    """The jobs in order of beam, their tracks, and the effort by purpose.
+
+    `pace` is the seconds for each unit of effort.
+    """
     worth, places = np.zeros((len(effort), 3)), np.zeros(len(effort) + 1, np.int64)
-    for searching in (False, True):  # a look that holds no track needs no weighing
-        for i in range(len(stakes)):
-            look = stakes[i].look
-            if (stakes[i].purpose == SEARCH) != searching or not effort[look] > 0:
-                continue
-            if not searching or worth[look, CONFIRM] or worth[look, TRACK]:
-                its = first_lane(curve(table, stakes[i], effort[look], unseen))
-                worth[look, stakes[i].purpose] += its
-            places[look + 1] += _serves(stakes[i], effort)
-    jobs, count, start = np.empty(len(effort), JOB), 0, 0.0
+    _weigh(table, stakes, effort, unseen, (worth, places[1:]))
+    jobs, split, count, start = np.empty(len(effort), JOB), np.zeros(3), 0, 0.0
     for look in range(len(effort)):
         if effort[look] > 0:
             job, purpose = jobs[count], 0
             for other in range(1, 3):
                 purpose = other if worth[look, other] > worth[look, purpose] else purpose
             job.beam, job.purpose, job.tracks = look, purpose, places[look + 1]
-            job.effort, job.start, job.duration = (
-                effort[look],
-                start,
-                pace * (effort[look] + overhead),
-            )
+            job.effort, job.start = effort[look], start
+            job.duration = pace * (effort[look] + overhead)
+            split[purpose] += effort[look]
             count, start = count + 1, start + job.duration
         places[look + 1] += places[look]
     tracks = np.empty(places[len(effort)], np.int64)
@@ -61,4 +69,4 @@ def list_jobs(
         if _serves(stakes[i], effort):
             tracks[places[stakes[i].look]] = stakes[i].track
             places[stakes[i].look] += 1
-    return jobs[:count], tracks
+    return jobs[:count], tracks, split

@@ -8,10 +8,12 @@ that is ten times as quick as a loop.
 import math
 from typing import Any
 
+import numpy as np
+
 from darap.arrays import Floats, Records
 from darap.kernels.curves import rough_log
 from darap.kernels.jit import REAL, entry, inline, reads, writes
-from darap.kernels.lanes import WIDTH, Lanes, get, put, spread
+from darap.kernels.lanes import WIDTH, Lanes, first_lane, get, put, spread
 from darap.kernels.stakes import SEARCH, STAKE
 
 Record = Any
@@ -24,27 +26,49 @@ UNSEEN = 3.0
 
 
 @inline
-def curve(table: Floats, stake: Record, effort: float, unseen: float) -> Lanes:
-    """A stake's worth at this effort, and at each rung above it."""
-    chance = min(max(stake.chance, 1e-20), 0.999)
+def _place(chance: float, snr: float) -> tuple[float, float]:
+    """The row and column in the table."""
     row = (rough_log(chance / (1 - chance)) - LEAST_LOG_ODDS) * (1 / LOG_ODDS_STEP)
-    column = (rough_log(stake.snr * effort + 1e-30) - LEAST_LOG_SNR) * (1 / RUNG)
-    row, column = min(max(row, 0.0), ROWS - 1.001), min(max(column, 0.0), COLUMNS - RUNGS - 1.001)
-    at, down, right = int(row) * COLUMNS + int(column), row - int(row), column - int(column)
-    upper = (1 - right) * get(table, at, RUNGS) + right * get(table, at + 1, RUNGS)
-    at += COLUMNS
-    lower = (1 - right) * get(table, at, RUNGS) + right * get(table, at + 1, RUNGS)
+    column = (rough_log(snr + 1e-30) - LEAST_LOG_SNR) * (1 / RUNG)
+    return min(max(row, 0.0), ROWS - 1.001), min(max(column, 0.0), COLUMNS - RUNGS - 1.001)
+
+
+@inline
+def _run(table: Floats, row: Any, column: Any) -> Lanes:
+    top, left = np.floor(row), np.floor(column)
+    at, down, right = int(top) * COLUMNS + int(left), row - top, column - left
+    upper, lower = get(table, at, RUNGS), get(table, at + COLUMNS, RUNGS)
+    upper += right * (get(table, at + 1, RUNGS) - upper)
+    lower += right * (get(table, at + COLUMNS + 1, RUNGS) - lower)
+    return upper + down * (lower - upper)
+
+
+@inline
+def _chance_and_scale(stake: Record, unseen: float) -> tuple[float, float]:
+    chance = min(max(stake.chance, 1e-20), 0.999)
     # A cell of priority 0 still takes what the caps leave over elsewhere.
     weight = max(stake.weight, 1e-9) * (unseen if stake.purpose == SEARCH else 1.0)
-    return ((1 - down) * upper + down * lower) * (weight * stake.cells * chance * (1 - chance))
+    return chance, weight * stake.cells * chance * (1 - chance)
 
 
-@entry(reads(dimensions=2), reads(STAKE), REAL, REAL, writes(dimensions=2))
+@inline
+def worth_of(table: Floats, stake: Record, effort: float, unseen: float) -> float:
+    chance, scale = _chance_and_scale(stake, unseen)
+    row, column = _place(chance, stake.snr * effort)
+    return float(scale * first_lane(_run(table, row, column)))
+
+
+@entry(reads(dimensions=2), reads(STAKE), REAL, REAL, writes(dimensions=2), allocates=True)
 def add_worth(table: Floats, stakes: Records, lowest: float, unseen: float, worth: Floats) -> None:
-    """By look and rung, from the effort `lowest` up."""
-    sums = spread(0)
+    """By look and rung, from the effort `lowest` up. In one loop it would take twice as long."""
+    columns = np.empty(len(stakes), np.float32)
+    rows, scales, sums = np.empty_like(columns), np.empty_like(columns), spread(0)
     for i in range(len(stakes)):
-        sums += curve(table, stakes[i], lowest, unseen)
+        (rows[i], scales[i]), columns[i] = _chance_and_scale(stakes[i], unseen), stakes[i].snr
+    for i in range(len(stakes)):
+        rows[i], columns[i] = _place(rows[i], columns[i] * lowest)
+    for i in range(len(stakes)):
+        sums += _run(table, rows[i], columns[i]) * scales[i]
         if i + 1 == len(stakes) or stakes[i + 1].look != stakes[i].look:
             at = stakes[i].look * RUNGS
             put(worth, at, RUNGS, get(worth, at, RUNGS) + sums)

@@ -8,13 +8,10 @@ With s the SNR, T the threshold and y the power, all against the noise:
 """
 
 import math
-from typing import Any
-
-import numpy as np
 
 from darap.arrays import Floats
 from darap.kernels.jit import inline
-from darap.kernels.lanes import Lanes, clip, first_lane, get, larger, smaller, spread, sqrt, where
+from darap.kernels.lanes import Lanes, clip, get, larger, smaller, spread, sqrt, where
 from darap.kernels.measurement import exp
 from darap.kernels.tracking.records import GAIN, LEVELS, POWER, Frame, Record, View
 
@@ -56,27 +53,15 @@ def _rise(x: Lanes) -> Lanes:
 
 
 @inline
-def _stays_under(rules: Record, signal: Lanes, threshold: float) -> Lanes:
+def stays_under(rules: Record, signal: Lanes, threshold: Lanes) -> Lanes:
+    """The chance of no hit."""
     return _rise(threshold / (1 + signal)) if rules.power else _under(threshold - sqrt(signal))
 
 
 @inline
-def per_quiet(rules: Record, threshold: float) -> float:
-    """One over the chance that an empty cell makes no hit."""
-    return float(1 / first_lane(_stays_under(rules, spread(0), threshold)))
-
-
-@inline
-def missed(rules: Record, ladder: Floats, snr: float, threshold: float, usual: Any) -> Lanes:
-    """`usual` is the frame's threshold in most cells, and its `per_quiet`."""
-    scale = usual[1] if np.float32(threshold) == usual[0] else per_quiet(rules, threshold)
-    return larger(_stays_under(rules, rung(ladder, POWER) * snr, threshold) * scale, LEAST_MISS)
-
-
-@inline
-def usual_threshold(rules: Record, frame: Frame) -> tuple[float, float]:
-    threshold = float(np.float32(threshold_in(frame, 1.0)))
-    return threshold, per_quiet(rules, threshold)
+def missed(rules: Record, ladder: Floats, snr: float, threshold: float) -> Lanes:
+    quiet = stays_under(rules, spread(0), threshold)
+    return larger(stays_under(rules, rung(ladder, POWER) * snr, threshold) / quiet, LEAST_MISS)
 
 
 @inline

@@ -1,21 +1,28 @@
 """The targets that no track holds: their expected number, by patch and class."""
 
+import numpy as np
+
 from darap.arrays import Doubles, Floats, Records
-from darap.kernels.jit import inline, loop
-from darap.kernels.lanes import Lanes, put, spread, total
-from darap.kernels.tracking.likelihood import found, missed, rung, threshold_in, usual_threshold
+from darap.kernels.jit import allocating, inline, loop
+from darap.kernels.lanes import WIDTH, Lanes, get, larger, put, spread, total
+from darap.kernels.tracking.likelihood import LEAST_MISS, found, rung, stays_under, threshold_in
 from darap.kernels.tracking.records import (
     CLASS,
     CLASSES,
     GAIN,
     LEVELS,
     NOISE,
+    NONE,
+    POWER,
     PRIOR,
     Frame,
     Record,
     View,
 )
 from darap.kernels.tracking.space import from_grid, linearise
+
+# Rows after those of the classes.
+_SNR, _THRESHOLD = CLASSES, CLASSES + 1
 
 
 @inline
@@ -60,23 +67,41 @@ def weigh_hits(
 
 
 @loop
-def deplete(
-    rules: Record, ladder: Floats, view: View, frame: Frame, echoes: Records, unseen: Floats
-) -> None:
-    """Keep those that this frame's looks would have missed, in the cells without a hit."""
-    per_look, c, usual = rules.blocks if rules.beams else 1, 0, usual_threshold(rules, frame)
-    for look in range(len(frame.effort)):
-        if frame.effort[look] == 0:
-            continue
-        for p in range(look * per_look, (look + 1) * per_look):
-            patch, quiet = view.patches[p], view.patches[p].seen
-            while c < len(echoes) and echoes[c].patch <= p:
-                quiet, c = quiet - echoes[c].share, c + 1
-            snr, threshold = frame.effort[look] * patch.gain, threshold_in(frame, patch.noise)
-            miss = missed(rules, ladder, min(snr, 1e18), threshold, usual)
+def _miss_by_class(rules: Record, ladder: Floats, count: int, sums: Floats) -> None:
+    """Here a lane is a patch, so that no sum runs across lanes. That is twice as quick."""
+    for at in range(0, count, WIDTH):
+        snr, threshold = get(sums[_SNR], at, WIDTH), get(sums[_THRESHOLD], at, WIDTH)
+        per_quiet = 1 / stays_under(rules, spread(0), threshold)
+        for level in range(LEVELS):
+            miss = stays_under(rules, snr * ladder[POWER, level], threshold) * per_quiet
             for kind in range(CLASSES):
-                kept = min(total(miss * rung(ladder, CLASS + kind)), 1.0)
-                unseen[p, kind] *= max(1 - patch.seen + quiet * kept, 1e-9)
+                if ladder[CLASS + kind, level]:
+                    its = larger(miss, LEAST_MISS) * ladder[CLASS + kind, level]
+                    put(sums[kind], at, WIDTH, get(sums[kind], at, WIDTH) + its)
+
+
+@allocating
+def depleted(
+    rules: Record, ladder: Floats, view: View, frame: Frame, echoes: Records, unseen: Floats
+) -> Floats:
+    """Those that this frame's looks would have missed, in the cells without a hit."""
+    per_look, count, c = rules.blocks if rules.beams else 1, NONE, 0
+    lit = np.empty(np.count_nonzero(frame.effort) * per_look, np.uint64)
+    sums, later = np.zeros((CLASSES + 2, len(lit) + WIDTH), np.float32), unseen.copy()
+    for look in range(len(frame.effort)):
+        for p in range(look * per_look, (look + (frame.effort[look] != 0)) * per_look):
+            lit[count], patch = p, view.patches[p]
+            sums[_SNR, count] = min(frame.effort[look] * patch.gain, 1e18)
+            sums[_THRESHOLD, count] = threshold_in(frame, patch.noise)
+            count += 1
+    _miss_by_class(rules, ladder, count, sums)
+    for n in range(count):
+        seen = quiet = view.patches[lit[n]].seen
+        while c < len(echoes) and echoes[c].patch <= lit[n]:
+            quiet, c = quiet - echoes[c].share, c + 1
+        for kind in range(CLASSES):
+            later[lit[n], kind] *= max(1 - seen + quiet * min(sums[kind, n], 1.0), 1e-9)
+    return later
 
 
 @inline

@@ -31,7 +31,7 @@ from darap.kernels.tracking.records import (
     View,
 )
 from darap.kernels.tracking.spread import spread_out
-from darap.kernels.tracking.unseen import deplete, in_cell, newborn, weigh_hits, write_levels
+from darap.kernels.tracking.unseen import depleted, in_cell, newborn, weigh_hits, write_levels
 from darap.kernels.tracking.weigh import weigh_misses, weigh_pairs
 
 
@@ -94,7 +94,7 @@ def update_tracks(
     weigh_misses(rules, ladder, view, frame, old.amplitudes, written)
     echoes = echoes[:hits]
     weigh_hits(rules, ladder, view, frame, unseen, (echoes, likelihoods))
-    weigh_pairs(rules, ladder, frame, old.amplitudes, (echoes, likelihoods), pairs)
+    weigh_pairs(rules, ladder, old.amplitudes, echoes, likelihoods, pairs)
 
     claims, by_track, by_hit = np.empty(hits), np.empty((tracks, 2)), np.empty((hits, 2))
     for c in range(hits):
@@ -120,8 +120,7 @@ def update_tracks(
         np.zeros(1, MOMENTS),
         np.empty(MOST_HYPOTHESES * modes, MOMENTS),
     )
-    later = unseen.copy()
-    deplete(rules, ladder, view, frame, echoes, later)
+    later = depleted(rules, ladder, view, frame, echoes, unseen)
     weighed = Weighed(
         old, footprints, parts, starts, pairs, frame.hits, likelihoods, by_track, on_grid, levels
     )

@@ -5,7 +5,7 @@ from typing import Any
 from darap.arrays import Floats, Records
 from darap.kernels.jit import loop
 from darap.kernels.lanes import put, spread, total
-from darap.kernels.tracking.likelihood import missed, rung, usual_threshold
+from darap.kernels.tracking.likelihood import missed, rung
 from darap.kernels.tracking.records import LEVELS, MOST_CHANCE, Frame, Record, View
 from darap.kernels.tracking.unseen import describe_cell
 
@@ -21,14 +21,13 @@ def weigh_misses(
     by level.
     """
     parts, starts, echo, on_grid, rest, levels = work
-    usual = usual_threshold(rules, frame)
     for t in range(len(rest)):
         own, by_level, before, after = rung(amplitudes, t), spread(0), 0.0, 0.0
         for part in parts[starts[t, 0] : starts[t + 1, 0]]:
             weighed, miss = own, 1.0
             if part.cell >= 0 and frame.effort[part.look] > 0:
                 describe_cell(rules, view, frame, part.cell, echo)
-                weighed = own * missed(rules, ladder, echo.snr, echo.threshold, usual)
+                weighed = own * missed(rules, ladder, echo.snr, echo.threshold)
                 miss = min(total(weighed), 1.0)
             by_level += part.weight * weighed
             before, after = before + part.weight, after + part.weight * miss
@@ -39,11 +38,15 @@ def weigh_misses(
 
 @loop
 def weigh_pairs(
-    rules: Record, ladder: Floats, frame: Frame, amplitudes: Floats, heard: Any, pairs: Records
+    rules: Record,
+    ladder: Floats,
+    amplitudes: Floats,
+    echoes: Records,
+    likelihoods: Floats,
+    pairs: Records,
 ) -> None:
-    (echoes, likelihoods), usual = heard, usual_threshold(rules, frame)
     for pair in pairs:
         own, echo = rung(amplitudes, pair.track), echoes[pair.hit]
         pair.w = pair.a * total(own * rung(likelihoods, pair.hit))
         pair.a = min(pair.a, 1.0)  # it is a density, for a finer position
-        pair.base = pair.a * total(own * missed(rules, ladder, echo.snr, echo.threshold, usual))
+        pair.base = pair.a * total(own * missed(rules, ladder, echo.snr, echo.threshold))
