@@ -1,9 +1,15 @@
 """Plans for beams: every policy, filter and constraint, and the jobs that carry them out."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from darap import InputError, Planner, Scene
+from darap.kernels.allocation import MOST
+from darap.kernels.jit import load
+from darap.kernels.looks.choice import TERMS, choose_efforts
+from darap.kernels.looks.worth import RUNGS
 from darap.lab.flight_scores import FlightScore
 from darap.lab.radar import Outages
 from tests.radars import AZIMUTH, ELEVATION, GRIDS, RANGE, Straight, beam_scene, flown
@@ -227,3 +233,31 @@ MEANINGLESS = [
 def test_a_scene_without_a_meaning_is_refused_with_the_reason(changes, words):
     with pytest.raises(InputError, match=words):
         Planner(beam_scene(**changes))
+
+
+@pytest.mark.parametrize("overhead", [0, 0.4])
+def test_the_chosen_efforts_are_the_best_of_all_that_cost_no_more(overhead):
+    """By enumeration, on S-shaped curves. The look in which the budget ends is held as it is."""
+    random, first = np.random.default_rng(4), RUNGS - 8
+    ladder = 16 * np.sqrt(2) ** np.arange(1.0 - RUNGS, 1)
+    offered = np.append(0, ladder[first:])
+    plans = np.array(list(itertools.product(range(len(offered)), repeat=5)))
+    costs = (offered + overhead * (offered > 0))[plans].sum(axis=1)
+    load(choose_efforts)
+    for budget in random.uniform(17, 40, 25):
+        knee, height = random.uniform(1, 9, (2, 5, 1))
+        worth = (height * ladder**2 / (knee**2 + ladder**2)).astype(np.float32)
+        bounds, effort = np.zeros((3, 5), np.float32), np.zeros(5, np.float32)
+        bounds[MOST] = np.inf
+        terms = np.array([(budget, overhead, 0, ladder[0], 0.3, first)], TERMS)
+        choose_efforts(worth, bounds, terms, effort)
+        spent = effort.sum() + overhead * np.count_nonzero(effort)
+        assert budget - offered[-1] / 2 < spent <= budget * (1 + 1e-6)
+
+        rung = np.abs(effort[:, None] - offered).argmin(axis=1)
+        whole = np.isclose(offered[rung], effort)
+        assert whole.sum() >= 4
+        values = np.column_stack([np.zeros(5), worth[:, first:]])[range(5), plans].sum(axis=1)
+        own = (plans == rung).all(axis=1)
+        rivals = (plans == rung)[:, ~whole].all(axis=1) & (costs <= costs[own] + 1e-9)
+        assert values[own] == pytest.approx(values[rivals].max(), rel=2e-4)

@@ -17,6 +17,7 @@ from tests.service.test_frames import WAYS, sender
 
 PLOT = {"cell": 100, "power": 30.5}
 FRAME = {"stage": 2, "threshold": 4.6, "plots": [PLOT], "time": 104}
+DEEP = b"\x91" * 100 + b"\0"
 
 
 def encoded(frame, way):
@@ -139,6 +140,25 @@ def test_a_bad_frame_names_its_cause_and_changes_nothing(service, name, way):
         assert service.client.backup(name) == before
         assert send(encoded(FRAME, way))["stage"] == 2
         assert send(encoded(FRAME | {"time": 105}, way))["status"] == 409, "a rival, not a repeat"
+
+
+@pytest.mark.parametrize("count", [3, 4000])
+def test_binary_plots_are_read_alike_however_they_are_packed(service, name, count):
+    service.client.create_scene(beam_scene(id=name))
+    packer, plots = msgpack.Packer(), [{"cell": n, "power": 5.5} for n in range(count)]
+    frame = {"stage": 1, "threshold": 4.5, "plots": plots}
+    body, last = packer.pack(frame), packer.pack(plots[-1])
+    with sender(service, name, "http-msgpack") as send:
+        twice = packer.pack_map_pairs([("cell", 1), ("power", 5.5), ("cell", 2)])
+        assert "'cell' is given twice" in send(body.replace(last, twice))["detail"]
+        twice = packer.pack_map_pairs([("plots", []), *frame.items()])
+        assert "'plots' is given twice" in send(twice)["detail"]
+        assert "nested too deeply" in send(body.replace(b"\xcb@\x12" + bytes(6), DEEP))["detail"]
+        for broken in (body[:-1], body + b"\0", body.replace(last, b"\xdd\x7f\xff\xff\xff")):
+            assert "broken MessagePack" in send(broken)["detail"]
+        result = send(body)
+        assert send(msgpack.packb(frame, use_single_float=True)) == result, "a repeat"
+    assert result["stage"] == 1
 
 
 def test_the_client_refuses_an_effort_that_is_not_in_the_beams_shape(service, name):

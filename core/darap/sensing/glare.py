@@ -48,7 +48,7 @@ class Glare:
 
     def _peaks(self, levels: Any, snr: Any, bar: float, returns: Returns) -> Integers:
         """Their places among these levels, the brightest target first."""
-        found = ((levels > LEAST_PEAK + bar * snr) & (snr > 0)).nonzero()[0]
+        found: Integers = ((levels > LEAST_PEAK + bar * snr) & (snr > 0)).nonzero()[0]
         if not len(found):
             return found
         if (levels[found] > LEAST_PEAK + _BAR * snr[found]).any():

@@ -24,7 +24,7 @@ class Demands:
         self.cells = scene.grid.cells
         self.work = self.skip_work = self.rollout_work = self.scratch_bytes = 0
         """Of a stage; of a missing one that a frame skips; of a plan's simulations."""
-        self.state_bytes = self.memory = 0
+        self.spared_by_plots = self.state_bytes = self.memory = 0
         record = self._of_tracks(scene) if scene.filter == "tracks" else self._of_cells(scene)
         if not scene.is_plain or scene.policy.kind == "information":
             self.work += _LOOK_WORK * scene.looks
@@ -54,6 +54,7 @@ class Demands:
         coverage = Coverage(scene)
         patches = self.cells // coverage.length * coverage.blocks
         self.work = self.cells + _PATCH_WORK * patches + int(_TARGET_WORK * usual_targets(scene))
+        self.spared_by_plots = self.cells
         self.state_bytes = 16 * patches + _TRACK_BYTES * most_tracks(scene) // 4
         self.memory = 32 * self.cells + 64 * patches + 2 * self.state_bytes
         return SIGHTING.itemsize

@@ -13,7 +13,7 @@ from darap import InputError
 from darap.observation import Observation, read_stage
 from darap_service import metrics, offload
 from darap_service.problems import REFUSALS, Problem, over_limit
-from darap_service.scenes.demands import HEAVY_WORK, PLOT_WORK, Demands
+from darap_service.scenes.demands import HEAVY_WORK, PLOT_WORK
 from darap_service.scenes.live import ATTEMPTS, Live, LiveScenes, contended, entry
 from darap_service.store.records import Header, raw, stored
 
@@ -79,7 +79,7 @@ class Stages:
                 if self._is_repeat(live, frame):
                     metrics.repeats.inc()
                     return await answer(live)
-                heavy = _work(live.demands, frame, live.header.stage) > HEAVY_WORK
+                heavy = _work(live, frame) > HEAVY_WORK
                 after, arrays = await offload.run(heavy, _advanced, live, frame)
             except REFUSALS as refusal:
                 if not certain:
@@ -126,15 +126,14 @@ class Stages:
         return False
 
 
-def _work(demands: Demands, frame: Frame, last_stage: int) -> int:
-    plots = frame.observation.plots
-    skipped = (frame.stage - last_stage - 1) * demands.skip_work
-    return (
-        demands.work
-        + demands.rollout_work
-        + skipped
-        + (0 if plots is None else PLOT_WORK * len(plots))
-    )
+def _work(live: Live, frame: Frame) -> int:
+    demands, plots = live.demands, frame.observation.plots
+    skipped = (frame.stage - live.header.stage - 1) * demands.skip_work
+    work = demands.work + demands.rollout_work + skipped
+    if plots is None:
+        return work
+    masked = frame.observation.next_observable is not None or "obscured" in live.state.arrays
+    return work + PLOT_WORK * len(plots) - (0 if masked else demands.spared_by_plots)
 
 
 def _count(header: Header, load: float, compute: float, commit: float) -> None:

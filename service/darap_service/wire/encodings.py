@@ -24,6 +24,8 @@ HEAVY_JSON, HEAVY_MSGPACK = 2**16, 2**20
 _MOST_OBJECTS, _MOST_FIELDS, _SHORT_ARRAY = 64, 64, 512
 # Values beyond the per-cell arrays: a κ list, say.
 _SPARE_VALUES = 2**16
+# However it is filled, a body of this size holds too few objects to do harm.
+_FEW_PLOTS_BYTES = 2**16
 _QUALITY = re.compile(r";\s*q\s*=\s*([01](?:\.\d*)?)")
 
 
@@ -76,7 +78,9 @@ class Decoder:
     def decode(self, body: bytes, binary: bool) -> Any:
         if not body:
             raise _broken("the body is empty")
-        return self._from_msgpack(body) if binary else self._from_json(body)
+        if not binary:
+            return self._from_json(body)
+        return self._plain_plots(body) or self._from_msgpack(body)
 
     def _check_counts(self, values: int, arrays: int, objects: int) -> None:
         if self.plots and objects > self.plots + _MOST_OBJECTS:
@@ -121,6 +125,24 @@ class Decoder:
         self._check_nesting(data, arrays + objects)
         return data
 
+    def _plain_plots(self, body: bytes) -> Any:
+        """A small frame of plots, without a hook for each. None leaves it to the careful way."""
+        if not self.plots or len(body) > _FEW_PLOTS_BYTES or b"plots" not in body:
+            return None
+        try:
+            _walk(body)
+            data = msgpack.unpackb(body)
+            # A field that came twice would be missing from this.
+            if type(data) is not dict or msgpack.packb(data, buf_size=len(body)) != body:
+                return None
+        except (ValueError, msgpack.UnpackException):
+            return None
+        plots = data.get("plots")
+        if type(plots) is not list or len(plots) > self.plots:
+            return None
+        self._check_nesting(data | {"plots": plots[:1]}, len(body))
+        return data
+
     def _from_msgpack(self, body: bytes) -> Any:
         values = arrays = objects = 0
 
@@ -151,10 +173,7 @@ class Decoder:
             try:
                 data = msgpack.unpackb(body, max_array_len=_SHORT_ARRAY, **options)
             except ValueError:
-                # A header can claim a long array that is not there, so walk the body first.
-                walker = msgpack.Unpacker(max_buffer_size=len(body))
-                walker.feed(body)
-                walker.skip()
+                _walk(body)
                 values = arrays = objects = 0
                 data = msgpack.unpackb(
                     body, max_array_len=self.cells + _SPARE_VALUES + self.plots, **options
@@ -169,6 +188,13 @@ class Decoder:
             raise _broken(f"broken MessagePack: {str(error)[:80] or 'an unknown type'}") from None
         self._check_nesting(data, arrays + objects)
         return data
+
+
+def _walk(body: bytes) -> None:
+    """A header can claim a long array that is not there, and would be given room for it."""
+    walker = msgpack.Unpacker(max_buffer_size=len(body))
+    walker.feed(body)
+    walker.skip()
 
 
 def _count(body: bytes, mark: bytes) -> int:
