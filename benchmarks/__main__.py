@@ -39,6 +39,7 @@ SPEED = {
     "readers": readers.large_reader,
 }
 EVERY = SPEED | {
+    "first-start": footprint.first_start,
     "accuracy": accuracy.through_http,
     "policy": accuracy.default_against_constants,
     "real": recordings.real,

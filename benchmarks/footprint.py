@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from benchmarks.load import sensing
 from benchmarks.stage import closed_loop_frames
 from darap import Planner
 from tests.servers import Service
+from tests.upgrade.release import unpack_first_release
 
 DEPENDENCIES = (
     "fastapi, fastapi_offline, httpx, msgpack, numba, numpy, orjson, prometheus_client, pydantic, "
@@ -62,3 +64,17 @@ def start():
     ratio = judged("start", np.median(starts) / np.median(imports), most=2, digits=2)
     row = [duration(np.median(starts)), duration(np.median(imports)), ratio]
     report("A warm start", ["until ready", "importing the dependencies", "ratio"], [row])
+
+
+def first_start():
+    """With no compiled kernel on disk, beside the first release."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        releases = {"the first release": unpack_first_release(Path(folder)), "this one": {}}
+        for name, variables in releases.items():
+            service = Service(variables=variables | {"NUMBA_CACHE_DIR": f"{folder}/{len(rows)}"})
+            rows.append([name, timed(service.__enter__)[0]])
+            service.__exit__()
+    ratio = judged("first start", rows[1][1] / rows[0][1], most=2, digits=2)
+    rows = [[name, duration(seconds)] for name, seconds in rows]
+    report("A first start", ["release", "until ready"], [*rows, ["ratio", ratio]])

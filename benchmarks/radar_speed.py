@@ -14,7 +14,7 @@ from darap import Planner, Scene
 from darap.kernels.tracking.records import HIT
 from darap.lab.beam_radar import BeamRadar
 from tests.servers import Service
-from tests.twin_beams import BeamTwin
+from tests.twin_beam_plans import BeamTwin
 
 SETTLING, TURNS = 40, 5
 

@@ -10,7 +10,7 @@ from darap import Planner
 from darap.sharing import cores
 
 # Reading the cache is over well within this.
-_SURELY_COMPILING_SECONDS = 3.0
+_SURELY_COMPILING_SECONDS = 1.0
 _COMPILE_TRACKS = "from darap.beliefs.tracks import load_kernels; load_kernels()"
 
 

@@ -15,7 +15,7 @@ from darap.kernels.tracking.associate import associate
 from darap.kernels.tracking.records import HIT, PAIR
 from darap.observation import Observation
 from tests.radars import GRIDS, Straight, beam_scene, flown
-from tests.twin_beams import BeamTwin
+from tests.twin_beam_plans import BeamTwin
 
 FAR_RANGE = GRIDS["polar"]["axes"][1] | {"origin": 30_000}
 RING = {**GRIDS["polar"], "axes": [GRIDS["polar"]["axes"][0], FAR_RANGE]}

@@ -3,29 +3,22 @@
 import json
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import pytest
 
-from tests.needs import ROOT, absent, real_data
+from tests.needs import real_data
 from tests.servers import DARAP, Redis, Service, environment
 from tests.upgrade.program import SCENES
+from tests.upgrade.release import unpack_first_release
 
 pytestmark = pytest.mark.long
-FIRST_RELEASE = "b629712c2827a222d089d69d7a5e4641697a02d6"
 
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    """The variables under which Python finds that release first."""
     folder = tmp_path_factory.mktemp("release")
-    archive = ["git", "archive", "-o", folder / "all.tar", FIRST_RELEASE, "core", "service"]
-    if subprocess.run(archive, cwd=ROOT).returncode:
-        absent("the first release is not in this clone's history")
-    with tarfile.open(folder / "all.tar") as files:
-        files.extractall(folder, filter="data")
-    variables = {"PYTHONPATH": f"{folder / 'core'}:{folder / 'service'}"}
+    variables = unpack_first_release(folder)
     where = run([sys.executable, "-c", "import darap; print(darap.__file__)"], variables)
     assert where.startswith(str(folder))
     return variables
