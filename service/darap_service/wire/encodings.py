@@ -135,7 +135,7 @@ class Decoder:
             # A field that came twice would be missing from this.
             if type(data) is not dict or msgpack.packb(data, buf_size=len(body)) != body:
                 return None
-        except (ValueError, msgpack.UnpackException):
+        except (ValueError, OverflowError, msgpack.UnpackException):
             return None
         plots = data.get("plots")
         if type(plots) is not list or len(plots) > self.plots:

@@ -113,10 +113,19 @@ def _slice(rules: Record, axis: int, footprint: Record, smooth: bool, out: Recor
 
 
 @inline
+def _slices(rules: Record, axis: int, footprint: Record, smooth: bool, out: Records) -> Records:
+    """One slice holds all of an axis that is not there."""
+    if axis < rules.axes:
+        return out[: _slice(rules, axis, footprint, smooth, out)]
+    out[0].share, out[0].cell, out[0].low, out[0].high = 1.0, 0, -FAR, FAR
+    return out[:1]
+
+
+@inline
 def _cut(rules: Record, c: int, weight: float, cuts: Any, parts: Records, count: int) -> int:
     """Append a part for each choice of a slice along every axis. Returns the new count."""
     (first, second, third), (_, wide, deep) = cuts, rules.shape
-    last = rules.axes - 1 if rules.beams else 3
+    steered = rules.axes - 1 if rules.beams else 3  # the leading axes, which number a look
     for x in first:
         for y in second:
             for z in third:
@@ -126,7 +135,7 @@ def _cut(rules: Record, c: int, weight: float, cuts: Any, parts: Records, count:
                 part.low[0], part.low[1], part.low[2] = x.low, y.low, z.low
                 part.high[0], part.high[1], part.high[2] = x.high, y.high, z.high
                 part.cell = row * deep + z.cell
-                part.look = (NONE, x.cell, row, np.int64(part.cell))[last]
+                part.look = (NONE, x.cell, row, np.int64(part.cell))[steered]
                 if min(x.cell, y.cell, z.cell) < 0:
                     part.cell = part.look = -1
                 count += 1
@@ -153,24 +162,14 @@ def _fill(
 ) -> None:
     footprints, parts, starts = spread
     c, count = NONE, NONE
-    for axis in range(rules.axes, 3):  # one slice holds all of an axis that is not there
-        slices[axis, 0].share, slices[axis, 0].cell = 1.0, 0
-        slices[axis, 0].low, slices[axis, 0].high = -FAR, FAR
     for t in range(len(mixture.targets)):
         for _ in range(mixture.targets[t].hypotheses * rules.modes):
             if footprints[c].reach:
-                x = _slice(rules, NONE, footprints[c], smooth, slices[0])
-                y = (
-                    _slice(rules, NONE + 1, footprints[c], smooth, slices[1])
-                    if rules.axes > 1
-                    else 1
+                cuts = (
+                    _slices(rules, NONE, footprints[c], smooth, slices[0]),
+                    _slices(rules, NONE + 1, footprints[c], smooth, slices[1]),
+                    _slices(rules, NONE + 2, footprints[c], smooth, slices[2]),
                 )
-                z = (
-                    _slice(rules, NONE + 2, footprints[c], smooth, slices[2])
-                    if rules.axes > 2
-                    else 1
-                )
-                cuts = slices[0, :x], slices[1, :y], slices[2, :z]
                 count = _cut(rules, c, weight_of(mixture, c), cuts, parts, count)
             c += 1
         starts[t + 1, 0], starts[t + 1, 1] = count, c
