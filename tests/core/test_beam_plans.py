@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from darap import InputError, Planner, Scene
+from darap.allocation.information import information_table
 from darap.kernels.allocation import MOST
 from darap.kernels.jit import load
 from darap.kernels.looks.choice import TERMS, choose_efforts
+from darap.kernels.looks.jobs import list_jobs
 from darap.kernels.looks.worth import RUNGS
+from darap.kernels.stakes import CONFIRM, SEARCH, STAKE, TRACK
 from darap.lab.flight_scores import FlightScore
 from darap.lab.radar import Outages
 from tests.radars import AZIMUTH, ELEVATION, GRIDS, RANGE, Straight, beam_scene, flown
@@ -261,3 +264,19 @@ def test_the_chosen_efforts_are_the_best_of_all_that_cost_no_more(overhead):
         own = (plans == rung).all(axis=1)
         rivals = (plans == rung)[:, ~whole].all(axis=1) & (costs <= costs[own] + 1e-9)
         assert values[own] == pytest.approx(values[rivals].max(), rel=2e-4)
+
+
+def test_a_job_s_purpose_is_what_gives_most_of_its_worth():
+    load(list_jobs)
+    stakes = np.ones(6, STAKE)
+    stakes["look"], stakes["purpose"] = [0, 1, 2, 0, 1, 1], [SEARCH] * 3 + [TRACK, TRACK, CONFIRM]
+    stakes["track"], stakes["chance"] = [0, 0, 0, 7, 7, 8], [0.01, 0.01, 0.01, 0.001, 0.5, 0.2]
+    table, effort = information_table(True, 0), np.array([10, 20, 5], np.float32)
+    jobs, tracks, split = list_jobs(table, stakes, effort, 1.0, 0.0, 1.0)
+    assert (jobs["purpose"].tolist(), split.tolist()) == ([SEARCH, TRACK, SEARCH], [15, 0, 20])
+    assert (jobs["tracks"].tolist(), tracks.tolist()) == ([0, 2, 0], [7, 8])
+
+
+def test_a_budget_too_small_to_learn_anything_is_still_spent():
+    plan = Planner(beam_scene("strip", snr_db=-60)).start().plan
+    assert plan.effort.sum() == pytest.approx(plan.budget)

@@ -242,6 +242,16 @@ def test_tracking_s_fields_keep_their_sense_and_never_affect_a_plan():
         assert np.array_equal(its_plans, plans)
 
 
+def test_only_stages_that_looked_count_towards_dropping_a_track():
+    scene = beam_scene("polar", 1, tracking={"drop_after": 1, "coast": 99}, model={"death": 0.1})
+    planner = Planner(scene)
+    state = planner.start()
+    for frame in [seen_at(scene, [0, 2e4])] * 6 + [{"measurements": None}] * 24:
+        state = planner.step(state, **frame)
+    assert state.tracks["track"].tolist() == [1]
+    assert state.tracks["probability"][0] < scene.tracking.threshold / 5
+
+
 def test_a_wide_target_is_one_track():
     scene = beam_scene("strip", 1, model={"extent": 3})
     planner, values = Planner(scene), np.ones((48, 32))

@@ -113,12 +113,12 @@ def _slice(rules: Record, axis: int, footprint: Record, smooth: bool, out: Recor
 
 
 @inline
-def _slices(rules: Record, axis: int, footprint: Record, smooth: bool, out: Records) -> Records:
+def _slice_any(rules: Record, axis: int, footprint: Record, smooth: bool, out: Records) -> int:
     """One slice holds all of an axis that is not there."""
     if axis < rules.axes:
-        return out[: _slice(rules, axis, footprint, smooth, out)]
+        return _slice(rules, axis, footprint, smooth, out)
     out[0].share, out[0].cell, out[0].low, out[0].high = 1.0, 0, -FAR, FAR
-    return out[:1]
+    return 1
 
 
 @inline
@@ -165,11 +165,10 @@ def _fill(
     for t in range(len(mixture.targets)):
         for _ in range(mixture.targets[t].hypotheses * rules.modes):
             if footprints[c].reach:
-                cuts = (
-                    _slices(rules, NONE, footprints[c], smooth, slices[0]),
-                    _slices(rules, NONE + 1, footprints[c], smooth, slices[1]),
-                    _slices(rules, NONE + 2, footprints[c], smooth, slices[2]),
-                )
+                x = _slice_any(rules, NONE, footprints[c], smooth, slices[0])
+                y = _slice_any(rules, NONE + 1, footprints[c], smooth, slices[1])
+                z = _slice_any(rules, NONE + 2, footprints[c], smooth, slices[2])
+                cuts = slices[0, :x], slices[1, :y], slices[2, :z]
                 count = _cut(rules, c, weight_of(mixture, c), cuts, parts, count)
             c += 1
         starts[t + 1, 0], starts[t + 1, 1] = count, c
