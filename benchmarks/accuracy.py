@@ -3,7 +3,6 @@
 import numpy as np
 
 from benchmarks.common import judged, report
-from benchmarks.links import Http
 from darap import Scene
 from darap.allocation.ensemble import threads
 from darap.lab.radar import Radar
@@ -11,6 +10,7 @@ from darap.lab.recipes import PAPER
 from darap.lab.scores import Detections, Scores, count_found
 from darap.lab.study import beyond
 from darap.lab.study.bench import Bench
+from tests.links import Http
 from tests.servers import Service
 
 RUNS = 1000

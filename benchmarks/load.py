@@ -10,9 +10,9 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from benchmarks.common import duration, judged, report, scene_spec, spread, timed
-from benchmarks.links import WebSocket, frame_body
 from benchmarks.stage import SETTLING, closed_loop_frames
 from darap import Planner
+from tests.links import WebSocket, frame_body
 from tests.servers import Service, until
 
 _SPAWN = multiprocessing.get_context("spawn")

@@ -20,7 +20,6 @@ from multiprocessing import get_context
 import numpy as np
 
 from benchmarks.common import judged, missed, report
-from benchmarks.links import Http
 from darap import Planner, Scene
 from darap.files.traffic import read_reports
 from darap.lab.contest import STAGES, Contest, Planned
@@ -32,6 +31,7 @@ from darap.lab.siting import courses_around, radar_scene
 from darap.lab.textbook import Textbook
 from darap.lab.traffic import Layout, without_wild
 from darap.sharing import cores
+from tests.links import Http
 from tests.needs import real_data
 from tests.servers import Service
 

@@ -8,11 +8,11 @@ import msgpack
 import numpy as np
 
 from benchmarks.common import duration, judged, report, spread, timed
-from benchmarks.links import Http, WebSocket
 from benchmarks.round_trip import Floor
 from darap import Planner, Scene
 from darap.kernels.tracking.records import HIT
 from darap.lab.beam_radar import BeamRadar
+from tests.links import Http, WebSocket
 from tests.servers import Service
 from tests.twin_beam_plans import BeamTwin
 

@@ -9,10 +9,10 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.common import SHAPES, SIZES, duration, judged, report, scene_spec, spread, timed
-from benchmarks.links import Http, WebSocket, frame_body
 from benchmarks.stage import SETTLING, TURNS, closed_loop_frames, twin_replay
 from darap import Planner
 from darap_service.metrics import PHASES
+from tests.links import Http, WebSocket, frame_body
 from tests.servers import Process, Service
 
 WAYS = ("binary WebSocket", "binary HTTP", "JSON")

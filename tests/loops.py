@@ -2,11 +2,14 @@
 
 import json
 
+import msgpack
 import numpy as np
 
 from darap import Planner, Scene
 from darap.lab.beam_radar import BeamRadar
 from darap.lab.radar import ALWAYS_ON, Radar
+from tests.links import WebSocket
+from tests.servers import until
 
 RING = {"shape": [1000], "wrap": True}
 
@@ -83,3 +86,35 @@ class BeamLoop(Loop):
         result = self.sensor.send(**self.next_frame())
         assert result.plan.jobs == self.state.plan.jobs
         return result
+
+
+class SocketLoop:
+    """Takes a loop's frames to the binary WebSocket, with no client. It resends after any fault."""
+
+    def __init__(self, loop, port):
+        self._loop, self._link = loop, None
+        self._address = port, f"/v1/scenes/{loop.sensor.id}/sensor"
+
+    def run(self):
+        frame, state = self._loop.next_frame(), self._loop.state
+        frame = frame if isinstance(frame, dict) else {"measurements": frame}
+        body = msgpack.packb(frame | {"stage": state.stage}, default=np.ndarray.tobytes)
+        result = until(lambda: self._exchange(body), 120, [ConnectionError])
+        assert result.get("stage") == state.stage, result
+        assert result["plan"]["effort"] == state.arrays["effort"].tobytes()
+        assert result["plan"].get("jobs") == state.jobs()
+        assert result["detections"] == self._loop.planner.detections(state)
+
+    def _exchange(self, body):
+        try:
+            self._link = self._link or WebSocket(*self._address)
+            result = msgpack.unpackb(self._link.exchange(self._link.wrap(body)))
+        except ConnectionError:
+            self.close()
+            raise
+        return result.get("status") != 503 and result
+
+    def close(self):
+        if self._link:
+            self._link.__exit__()
+        self._link = None

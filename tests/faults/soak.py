@@ -6,6 +6,7 @@ import time
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from operator import truediv
 
 from tests.faults.soak_sensors import HISTORY, SENSORS, Post
 from tests.servers import Redis, Service
@@ -34,18 +35,21 @@ class _Pace:
         self.quotas = [int(frames * sensor.share / shares) for sensor in SENSORS]
         self.quotas[0] += frames - sum(self.quotas)
         self.sent, self.ended = [0] * len(SENSORS), threading.Event()
+        self._slowest = 0.0
+
+    def take_stock(self):
+        self._slowest = min(map(truediv, self.sent, self.quotas))
 
     def run(self, index, post):
         for _ in SENSORS[index].work(post, self.quotas[index]):
             self.sent[index] += 1
             while self._ahead(index) and not self.ended.is_set():
-                time.sleep(0.01)
+                time.sleep(0.05)
             if self.ended.is_set():
                 return
 
     def _ahead(self, index):
-        parts = [sent / quota for sent, quota in zip(self.sent, self.quotas, strict=True)]
-        return parts[index] > min(parts) + _LEAD
+        return self.sent[index] / self.quotas[index] > self._slowest + _LEAD
 
 
 def soak(frames, kills, seed=0):
@@ -67,6 +71,7 @@ def soak(frames, kills, seed=0):
             Post(
                 f"soak-{i}",
                 seed + i,
+                replicas[i % 2].port,
                 replicas[i % 2].client,
                 replicas[1 - i % 2].client,
                 store.client,
@@ -79,6 +84,7 @@ def soak(frames, kills, seed=0):
         while (state := wait(jobs, 0.1, FIRST_EXCEPTION)).not_done:
             for job in state.done:
                 job.result()
+            pace.take_stock()
             if sum(pace.sent) > outcome.frames:
                 outcome.frames, moved = sum(pace.sent), time.monotonic()
             assert time.monotonic() < moved + _STUCK_SECONDS, "the sensors are stuck"

@@ -1,6 +1,7 @@
 """The soak's sensors. For a further kind of scene, add a line to `SENSORS`."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +12,7 @@ from darap import Planner
 from darap.lab.radar import Outages, Radar
 from darap_service.client import ServiceError
 from darap_service.store import records
-from tests.loops import BeamLoop, Loop, scene
+from tests.loops import BeamLoop, Loop, SocketLoop, scene
 from tests.radars import beam_scene
 from tests.servers import until
 from tests.service.test_stored_formats import FORMAT_1
@@ -22,10 +23,11 @@ _OUTAGES = Outages(20, 2)
 
 @dataclass
 class Post:
-    """Where a sensor works: its scene's id, its replica's client, the other one's, and Redis's."""
+    """Where a sensor works: its scene, its replica, the other one's client, and Redis's."""
 
     name: str
     seed: int
+    port: int
     client: object
     other: object
     store: redis.Redis
@@ -37,11 +39,12 @@ def _check(loop, post):
     assert kept == list(range(max(last - HISTORY, 0) + 1, last + 1))
 
 
-def lasting(shape, post, frames, loop=Loop, make=scene, **fields):
+def lasting(shape, post, frames, loop=Loop, make=scene, by_socket=False, **fields):
     """One scene for the whole soak. `loop` makes each frame, and checks it against the twin."""
     running = loop(post.client, make(shape, id=post.name, **fields), post.seed, _OUTAGES)
-    for _ in range(frames):
-        yield running.run()
+    with closing(SocketLoop(running, post.port)) as socket:
+        for _ in range(frames):
+            yield (socket if by_socket else running).run()
     _check(running, post)
 
 
@@ -108,21 +111,25 @@ class Sensor:
 
 _BEAMS = {"loop": BeamLoop, "make": beam_scene}
 _WHOLE_CELLS = _BEAMS | {"loop": partial(BeamLoop, false_alarm=None)}
-SENSORS = [
+_LASTING = [
     Sensor(partial(lasting, "strip", **_BEAMS, model={"learn": True}), 0.5),
     Sensor(partial(lasting, [300], model={"learn": True, "measurement": "power"}), 0.5),
     Sensor(partial(lasting, "polar", **_BEAMS, sensor={"max_revisit": 9, "job_overhead": 1}), 0.5),
     Sensor(partial(lasting, "strip", **_WHOLE_CELLS), 0.5),
     Sensor(partial(lasting, "strip", **_BEAMS, filter="joint"), 0.5),
     *(
-        Sensor(partial(lasting, shape, filter=kind))
+        Sensor(partial(lasting, shape, filter=kind), 2)
         for shape in ([300], [20, 25], [6, 8, 9])
         for kind in ("joint", "cellwise")
-        for _ in range(2)
     ),
     # Staged commits: in the commit's own round trip, and over several.
-    Sensor(partial(lasting, [20_000], filter="cellwise"), 0.5),
-    Sensor(partial(lasting, [270, 270]), 0.2),
-    Sensor(partial(of_format_1, _write_keys)),
-    Sensor(partial(of_format_1, _restore)),
+    Sensor(partial(lasting, [20_000], filter="cellwise"), 0.3),
+    Sensor(partial(lasting, [270, 270]), 0.1),
+]
+# Most frames go by socket, since the client takes longer than the service does.
+SENSORS = [
+    *(Sensor(partial(sensor.work, by_socket=True), sensor.share) for sensor in _LASTING),
+    *(Sensor(sensor.work, sensor.share / 10) for sensor in _LASTING),
+    Sensor(partial(of_format_1, _write_keys), 0.3),
+    Sensor(partial(of_format_1, _restore), 0.3),
 ]

@@ -10,6 +10,12 @@ import numpy as np
 import orjson
 
 
+def _sent(data):
+    if not data:
+        raise ConnectionError("the service closed the connection")
+    return data
+
+
 class Link:
     def __init__(self, port):
         self._socket = socket.create_connection(("127.0.0.1", port))
@@ -30,10 +36,12 @@ class Link:
         self._socket.sendall(data)
 
     def _head(self):
-        status, length = int(self._reader.readline().split()[1]), 0
-        while (line := self._reader.readline()) != b"\r\n":
+        status, length = int(_sent(self._reader.readline()).split()[1]), 0
+        while (line := _sent(self._reader.readline())) != b"\r\n":
             if line.startswith(b"content-length"):
                 length = int(line[15:])
+        if status == 503:
+            raise ConnectionError(self._reader.read(length))
         assert status < 300, self._reader.read(length)
         return length
 
@@ -41,7 +49,7 @@ class Link:
         if len(self._buffer) < length:
             self._buffer = bytearray(length + length // 8)
         view = memoryview(self._buffer)[:length]
-        assert self._reader.readinto(view) == length
+        _sent(self._reader.readinto(view) == length)
         return view
 
 
@@ -74,7 +82,11 @@ class WebSocket(Link):
         self._socket.sendall(
             f"{head}Sec-WebSocket-Key: {key}\r\nSec-WebSocket-Version: 13\r\n\r\n".encode()
         )
-        self._head()
+        try:
+            self._head()
+        except ConnectionError:
+            self.__exit__()
+            raise
 
     def wrap(self, body, opcode=2):
         size = len(body)
@@ -96,7 +108,7 @@ class WebSocket(Link):
 
     def take_one(self):
         """The next message, or None for a ping, which no message need follow."""
-        kind, size = self._reader.read(2)
+        kind, size = _sent(self._reader.read(1)) + _sent(self._reader.read(1))
         if size > 125:
             size = int.from_bytes(self._reader.read(2 if size == 126 else 8))
         body = self._body(size)
