@@ -315,6 +315,17 @@ def test_a_flood_just_short_of_a_jam_starts_a_bounded_number_of_tracks():
     assert state.detection_count == 0
 
 
+def test_a_flood_of_doubtful_plots_leaves_room_for_the_strong_ones_behind_it():
+    planner = Planner(beam_scene({"shape": [200, 200]}, 1))
+    doubtful, strong = np.arange(0, 36_000, 12), np.arange(39_000, 40_000, 50)
+    lit = {"threshold": 9, "effort": np.full(200, 100)}
+    plots = [{"cell": cell, "power": 13} for cell in doubtful]
+    assert len(planner.step(planner.start(), plots=plots[:500], **lit).arrays["targets"]) == 500
+    plots += [{"cell": cell, "power": 100} for cell in strong]
+    found = planner.detections(planner.step(planner.start(), plots=plots, **lit))
+    assert sorted(each["cell"] for each in found) == strong.tolist()
+
+
 @pytest.mark.parametrize("seconds", [60, 3600, 30 * 86_400])
 @pytest.mark.parametrize("grid", GRIDS)
 def test_a_scene_goes_on_after_any_gap(grid, seconds):
