@@ -30,8 +30,8 @@ def test_the_demo_shows_progress_until_it_is_stopped_and_leaves_no_process(numbe
             for scene_id in ("demo-radar", "demo"):
                 address = rf"Console: http://127\.0\.0\.1:\d+/#/scenes/{scene_id}$"
                 assert re.match(address, demo.stdout.readline())
-            assert "held" in demo.stdout.readline()
-            assert "wrong cells" in demo.stdout.readline()
+            assert re.match("demo-radar, stage 1: .* held", demo.stdout.readline())
+            assert re.match("demo, stage 1: .* wrong cells", demo.stdout.readline())
             family = psutil.Process(demo.pid).children(recursive=True)
         finally:
             demo.send_signal(number)

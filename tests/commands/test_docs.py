@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from darap.files.documents import read_scene
 from darap.spec import Constraints, Grid, Model, Motion, Policy, Scene, Sensor, Site, Tracking
 from darap_service.settings import Settings
 from tests.needs import ROOT, program
@@ -32,6 +33,12 @@ def test_the_front_end_s_examples_work(service):
     assert json.loads(radar) == pytest.approx([200, 0], abs=50)
     assert '"plan":{"stage":4' in curl
     assert (client, socket, conditioner) == ("[42]\n", "7 1\n", "[20]\n")
+
+
+def test_the_example_files_that_the_pages_name_are_scenes():
+    pages = "".join(page.read_text() for page in PAGES)
+    names = set(re.findall(r"examples/\w+\.(?:json|toml)", pages))
+    assert {read_scene(ROOT / name).filter for name in names} == {"tracks", "joint"}
 
 
 def test_every_scene_field_and_limit_is_documented():

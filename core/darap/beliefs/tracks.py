@@ -45,7 +45,7 @@ class TrackBelief:
 
 
 class TrackFilter:
-    """A Poisson multi-Bernoulli filter. `docs/method.md` explains it."""
+    """A Poisson multi-Bernoulli filter. `docs/tracking.md` explains it."""
 
     def __init__(self, scene: Scene, coverage: Coverage) -> None:
         load_kernels()

@@ -83,8 +83,9 @@ def run(
     client: Client, matches: list[Duel | Flight], stages: int | None, rate: float, screen: Console
 ) -> list[dict[str, Any]]:
     """Play stage after stage, at most `rate` a second unless that is 0. Returns the reports."""
-    for match in matches:
-        screen.print(f"Console: {client.url}/#/scenes/{match.sensors['adaptive'].id}")
+    named = {match.sensors["adaptive"].id: match for match in matches}
+    for name in named:
+        screen.print(f"Console: {client.url}/#/scenes/{name}")
     sensors = [sensor for match in matches for sensor in match.sensors.values()]
     due, printed = time.monotonic(), 0.0
     with suppress(KeyboardInterrupt), Live(console=screen, transient=True) as display:
@@ -96,7 +97,10 @@ def run(
                 due = max(due + 1 / rate, time.monotonic())
             for match in matches:
                 match.play()
-            lines = "\n".join(match.progress() for match in matches)
+            lines = "\n".join(
+                f"{name}, {match.progress()}" if len(named) > 1 else match.progress()
+                for name, match in named.items()
+            )
             display.update(Text(lines))
             if not screen.is_terminal and time.monotonic() - printed > 1:
                 screen.print(lines)
