@@ -2,15 +2,14 @@
 
 import subprocess
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from numba.core import event
 
 from darap import Planner
 from darap.sharing import cores
 
-# Reading the cache is over well within this.
-_SURELY_COMPILING_SECONDS = 1.0
 _COMPILE_TRACKS = "from darap.beliefs.tracks import load_kernels; load_kernels()"
 
 
@@ -24,26 +23,31 @@ def load_kernels() -> None:
     planner.step(planner.start(), [0.0] * 4, next_observable=[True] * 4)
 
 
+class _SecondCompiler(event.Listener):  # type: ignore[misc]
+    """Starts when this process first has to compile, so never while it reads the cache."""
+
+    process: subprocess.Popen[bytes] | None = None
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.process and cores() > 1:
+            # If it fails, the kernels are compiled here, and the cause shows then.
+            command = [sys.executable, "-c", _COMPILE_TRACKS]
+            self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+
+    def on_end(self, _: event.Event) -> None:
+        """Numba requires it."""
+
+
 @contextmanager
 def _tracks_compiled_meanwhile() -> Iterator[None]:
     """By a second process, since Numba compiles on one thread. They are half of a first start."""
-    helpers: list[subprocess.Popen[bytes]] = []
-
-    def start() -> None:
-        if cores() > 1:  # if it fails, they are compiled here, and the cause shows then
-            command = [sys.executable, "-c", _COMPILE_TRACKS]
-            helpers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-
-    timer = threading.Timer(_SURELY_COMPILING_SECONDS, start)
-    timer.start()
+    second = _SecondCompiler()
     try:
-        yield
-        timer.cancel()
-        timer.join()
-        for helper in helpers:
-            helper.wait()
+        with event.install_listener("numba:compile", second):
+            yield
+        if second.process:
+            second.process.wait()
     finally:
-        timer.cancel()
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
+        if second.process:
+            second.process.kill()
+            second.process.wait()

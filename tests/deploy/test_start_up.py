@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from darap_service.warm_up import load_kernels
 from tests.needs import absent, program
 from tests.servers import darap
 
@@ -92,6 +93,23 @@ def test_a_cache_on_a_read_only_file_system_is_used(starts, variables):
     lose = "numba.config.CACHE_DIR = 'empty'"
     said = starts("", seal, lose, within=private, **variables)
     assert said == ["10 compiled", "10 read", "10 compiled"]
+
+
+def test_a_warm_start_runs_no_second_compiler_and_leaves_scipy_s_slow_parts_alone():
+    code = """
+import sys, numba, darap_service.cli
+from darap_service import warm_up
+started = []
+sys.addaudithook(lambda name, given: name == "subprocess.Popen" and started.append(given[1][-1]))
+warm_up.cores, warm_up._COMPILE_TRACKS = lambda: 2, "pass"
+warm_up.load_kernels()
+print(started.count("pass"), sys.modules.keys() & {"scipy.optimize", "scipy.ndimage"})
+with warm_up._tracks_compiled_meanwhile():
+    numba.njit(lambda: 1)(), numba.njit(lambda: 2)()
+print(started.count("pass"))
+"""
+    load_kernels()
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "0 set()\n1\n"
 
 
 @pytest.mark.parametrize("error", ["EOFError", "KeyError"])

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy  # its parts load on first use, and most commands need none
 
 from darap.arrays import Floats
 
@@ -19,7 +19,7 @@ def _blob(powers: Floats) -> tuple[float, list[float]] | None:
         return None
     raised = powers > max(powers[peak] / 10, _STANDS_OUT * usual / 2)
     # A wide target's echo has gaps.
-    labels, _ = ndimage.label(ndimage.maximum_filter(raised, 3))
+    labels, _ = scipy.ndimage.label(scipy.ndimage.maximum_filter(raised, 3))
     cells = np.nonzero(raised & (labels == labels[peak]))
     centre = [float(np.average(along, weights=powers[cells])) for along in cells]
     return max(int(np.ptp(along)) + 1 for along in cells), centre

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # its parts load on first use, and most commands need none
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from darap.arrays import Floats
 from darap.lab.blobs import measure_targets
@@ -108,7 +108,7 @@ def _over_noise(frames: Array, values: Values) -> Floats:
 def _swaying(often: Array, picture: Array) -> Array:
     """What sways or shakes changes a cell time and again, by up to the contrast around it."""
     picture = np.nan_to_num(picture, nan=float(_median(picture, None)))
-    contrast = ndimage.maximum_filter(picture, 5) - ndimage.minimum_filter(picture, 5)
+    contrast = scipy.ndimage.maximum_filter(picture, 5) - scipy.ndimage.minimum_filter(picture, 5)
     noise: Array = np.minimum(_SWAY * often, contrast**2 / 2)
     return noise
 
@@ -132,13 +132,13 @@ def _shared(powers: Floats, extent: int) -> Floats:
     if powers[0].size >= max(3 * extent, 16):
         middle = np.median(powers, axes, keepdims=True) / math.log(2)
         whole = np.maximum(middle / (1 + 2 / math.sqrt(powers[0].size)), 1)
-    recent = ndimage.uniform_filter1d(powers / whole, 5, axis=0)
+    recent = scipy.ndimage.uniform_filter1d(powers / whole, 5, axis=0)
     long_axes = [axis for axis in axes if powers.shape[axis] >= side]
     for axis in long_axes:
         size = powers.shape[axis]
         # At an edge the region moves inwards; mirrored, a target there would fill it.
         centres = np.clip(np.arange(size), side // 2, size - 1 - side // 2)
-        recent = ndimage.median_filter(recent, side, axes=[axis]).take(centres, axis)
+        recent = scipy.ndimage.median_filter(recent, side, axes=[axis]).take(centres, axis)
     shared: Floats = whole * (np.maximum(recent, 1) if long_axes else 1)
     return shared
 
@@ -148,7 +148,7 @@ def _surroundings(powers: Floats, extent: int) -> Floats:
 
     A target stands alone. A branch, a wave's crest or a sidelobe has its like or its cause nearby.
     """
-    inner = ndimage.maximum_filter(powers, (1, *[2 * (extent // 2) + 1] * (powers.ndim - 1)))
+    inner = scipy.ndimage.maximum_filter(powers, (1, *[2 * (extent // 2) + 1] * (powers.ndim - 1)))
     around, gap = np.zeros_like(powers), extent + extent // 2
     padded = np.pad(inner, [(0, 0), *[(gap, gap)] * (powers.ndim - 1)])
     for move in np.ndindex(*[3] * (powers.ndim - 1)):

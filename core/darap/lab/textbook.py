@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.special import ndtr, ndtri
+import scipy  # its parts load on first use, and most commands need none
 
 from darap.arrays import Doubles, Floats, Integers, Records
 from darap.lab.beam_radar import BeamRadar
@@ -49,7 +48,9 @@ class Textbook:
         model, coverage, axes = scene.model, Coverage(scene), len(scene.grid.shape)
         self._scene, self._settings, self._space, self._axes = scene, settings, Space(scene), axes
         self._power = model.measurement == "power"
-        self._threshold = -math.log(FALSE_ALARM) if self._power else -float(ndtri(FALSE_ALARM))
+        self._threshold = (
+            -math.log(FALSE_ALARM) if self._power else -float(scipy.special.ndtri(FALSE_ALARM))
+        )
         noise = model.noise_variance
         self._scale = noise if self._power else np.sqrt(noise) * np.sign(model.amplitude_mean)
         self._snr = coverage.gain * model.typical_amplitude**2 / noise
@@ -126,7 +127,8 @@ class Textbook:
             at, sigma = self._place[:, axis, None], self._sigma[:, axis, None]
             size = self._space.shape[axis]
             index = np.floor(at + 0.5).astype(np.int64) + _NEAR
-            share = ndtr((index + 0.5 - at) / sigma) - ndtr((index - 0.5 - at) / sigma)
+            below, above = (scipy.special.ndtr((index + edge - at) / sigma) for edge in (-0.5, 0.5))
+            share = above - below
             if not self._space.wrap[axis]:
                 share *= (index >= 0) & (index < size)
             shape = count, looks.shape[1] * len(_NEAR)
@@ -144,7 +146,11 @@ class Textbook:
 
     def _detection_chance(self, snr: Doubles) -> Doubles:
         threshold = self._threshold
-        chance = np.exp(-threshold / (1 + snr)) if self._power else ndtr(np.sqrt(snr) - threshold)
+        chance = (
+            np.exp(-threshold / (1 + snr))
+            if self._power
+            else scipy.special.ndtr(np.sqrt(snr) - threshold)
+        )
         return np.minimum(chance, 0.95)
 
     def _update(self, cells: Integers, values: Doubles) -> None:
@@ -163,7 +169,7 @@ class Textbook:
         # Against the track having been missed, and the plot being noise or a new target.
         worth = hit - np.logaddexp(miss, -tracks["score"])[:, None] - np.logaddexp(as_new, 0)
         worth = np.where(distance < _GATE, np.maximum(worth, 0), 0)
-        rows, columns = linear_sum_assignment(worth, maximize=True)
+        rows, columns = scipy.optimize.linear_sum_assignment(worth, maximize=True)
         rows, columns = (side[worth[rows, columns] > 0] for side in (rows, columns))
 
         cross = tracks["covariance"][rows, :, :axes] @ self._jacobian[rows].mT

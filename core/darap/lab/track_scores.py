@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # its parts load on first use, and most commands need none
 
 from darap.allocation.ensemble import Runs
 from darap.allocation.world import Truth
@@ -28,7 +28,7 @@ def distances(grid: Grid, a: Integers, b: Integers) -> Doubles:
 
 def gospa(apart: Doubles, cutoff: float = CUTOFF) -> tuple[float, list[tuple[int, int]]]:
     """GOSPA with p = 2 and α = 2, from (target, detection) distances; and its pairs."""
-    rows, columns = linear_sum_assignment(np.minimum(apart, cutoff) ** 2)
+    rows, columns = scipy.optimize.linear_sum_assignment(np.minimum(apart, cutoff) ** 2)
     pairs = [
         (r, c) for r, c in zip(rows.tolist(), columns.tolist(), strict=True) if apart[r, c] < cutoff
     ]
