@@ -21,8 +21,9 @@ $(BIN)/python:
 demo: .venv/.product
 	@exec $(BIN)/darap demo $(ARGS)
 
-# The kernels are compiled first, so that the test processes do not each do it.
+# The sources and kernels are compiled first, so that the test processes do not each do it.
 test: .venv/.tools
+	$(BIN)/python -m compileall -q core service
 	$(BIN)/python -c 'from darap_service.warm_up import load_kernels; load_kernels()'
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 

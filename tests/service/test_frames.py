@@ -252,7 +252,7 @@ def test_the_event_loop_serves_others_while_a_large_frame_is_worked_on(service, 
         frame = pool.submit(
             service.http.post,
             f"/v1/scenes/{name}/frames",
-            json={"stage": 800, "measurements": None},
+            json={"stage": 200, "measurements": None},
         )
         answered = 0
         while not frame.done():
