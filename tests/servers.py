@@ -18,7 +18,7 @@ import psutil
 import redis
 
 from darap_service.client import Client
-from darap_service.store.embedded import server_binary
+from darap_service.store.server_choice import server_binary
 
 DARAP = [sys.executable, "-m", "darap_service"]
 
