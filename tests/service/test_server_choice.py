@@ -6,7 +6,7 @@ import pytest
 import redis
 
 from darap import InputError
-from darap_service.store import embedded, server_choice
+from darap_service.store import embedded
 from darap_service.store.embedded import EmbeddedServer
 from darap_service.store.server_choice import server_binary
 from tests.needs import absent, program
@@ -42,8 +42,7 @@ def test_debian_s_redis_calls_the_store_newer_and_leaves_it_whole(tmp_path, monk
         absent("redis-server is Valkey here")
     write_and_compact(tmp_path)
     with monkeypatch.context() as patch:
-        for module in (embedded, server_choice):
-            patch.setattr(module, "server_binary", lambda: old)
+        patch.setattr(embedded, "server_binary", lambda: old)
         with pytest.raises(InputError, match=f"a newer server than {old} wrote"):
             EmbeddedServer(tmp_path, "second").__enter__()
     with EmbeddedServer(tmp_path, "second") as server, redis.from_url(server.url) as client:

@@ -103,8 +103,9 @@ class EmbeddedServer:
             lock.truncate(0)
             if self._persistence != "none":
                 torn_log.mend(self._folder)
+            self._binary = server_binary()
             return subprocess.Popen(
-                ["/bin/sh", "-c", 'echo $$ >&0; exec "$@"', "sh", server_binary(), *flags],
+                ["/bin/sh", "-c", 'echo $$ >&0; exec "$@"', "sh", self._binary, *flags],
                 env=heap.ENVIRONMENT | dict(os.environ),
                 stdin=lock,
                 stdout=output,
@@ -133,9 +134,9 @@ class EmbeddedServer:
                 if probe.recv(64).startswith(b"+PONG"):
                     return
             time.sleep(0.005)
-        if is_too_old(self._folder, self._said()):
+        if is_too_old(self._binary, self._folder, self._said()):
             cause = (
-                f"a newer server than {server_binary()} wrote the store, which is left as it is; "
+                f"a newer server than {self._binary} wrote the store, which is left as it is; "
                 "put that server on PATH as valkey-server"
             )
             raise InputError(cause, "data_dir")

@@ -32,10 +32,10 @@ def server_binary() -> str:
     raise InputError("found no server to embed; install redis-server, or pass --redis-url")
 
 
-def is_too_old(folder: Path, said: str) -> bool:
+def is_too_old(binary: str, folder: Path, said: str) -> bool:
     """Whether a newer server wrote the files that this one refused. Redis calls them damaged."""
     for base in folder.glob("appendonlydir/*.base.rdb"):
         with base.open("rb") as file:
-            if file.read(6) == b"VALKEY" and not _is_valkey_9_or_later(server_binary()):
+            if file.read(6) == b"VALKEY" and not _is_valkey_9_or_later(binary):
                 return True
     return "Can't handle RDB format version" in said
